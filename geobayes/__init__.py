@@ -1,0 +1,68 @@
+"""Bayesian updating and forecasts for geotechnical engineers.
+
+Only the names in `__all__` are public. Each is imported when it is first used, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from geobayes.cases.excavation.spec import (
+        Excavation,
+        ExcavationBias,
+        ExcavationSoil,
+        Limit,
+        MeasurementError,
+        Stage,
+    )
+    from geobayes.comparison import Comparison, compare
+    from geobayes.errors import ConvergenceWarning, GeobayesError, GeobayesWarning, InputError
+    from geobayes.inference.settings import NUTS, Metropolis
+    from geobayes.io.model_file import load
+    from geobayes.priors.correlation import Correlation
+    from geobayes.priors.families import (
+        Beta,
+        Exponential,
+        Gamma,
+        Gumbel,
+        LogNormal,
+        Normal,
+        ShiftedLogNormal,
+        Triangular,
+        TruncatedNormal,
+        Uniform,
+        Weibull,
+    )
+    from geobayes.reporting.page import report
+    from geobayes.reporting.plots import plot
+    from geobayes.results import Fit, History, load_fit, load_history
+    from geobayes.tables.source import ReadingsFile
+    from geobayes.updating import update, update_in_stages
+
+__all__ = [
+    "NUTS", "Beta", "Comparison", "ConvergenceWarning", "Correlation", "Excavation", "ExcavationBias", "ExcavationSoil",
+    "Exponential", "Fit", "Gamma", "GeobayesError", "GeobayesWarning", "Gumbel", "History", "InputError", "Limit",
+    "LogNormal", "MeasurementError", "Metropolis", "Normal", "ReadingsFile", "ShiftedLogNormal", "Stage", "Triangular",
+    "TruncatedNormal", "Uniform", "Weibull", "compare", "load", "load_fit", "load_history", "plot", "report", "update",
+    "update_in_stages",
+]  # fmt: skip
+
+# Searched in this order, lightest first.
+_HOMES = (
+    "errors", "priors.families", "priors.correlation", "inference.settings", "tables.source", "cases.excavation.spec",
+    "io.model_file", "results", "updating", "comparison", "reporting.plots", "reporting.page",
+)  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name in __all__:
+        for home in _HOMES:
+            if hasattr(module := import_module(f"{__name__}.{home}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

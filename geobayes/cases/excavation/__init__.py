@@ -1,0 +1,1 @@
+"""`kind = "excavation"`: wall deflection and ground settlement of a braced excavation in clay."""

@@ -1,0 +1,97 @@
+"""A user's own PyMC model, standing where a case stands."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import PrivateAttr
+
+from geobayes.cases.base import Analysis, Case, Findings, Readings
+from geobayes.errors import InputError
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from geobayes.inference.sampling import Run
+    from geobayes.inference.settings import Sampler
+
+
+class UserModel(Case):
+    """Holds the model while it is in memory. A saved result keeps its `description` and its draws, not its code."""
+
+    kind: Literal["pymc"] = "pymc"
+    description: str = ""
+    _model: Any = PrivateAttr(None)
+
+    @classmethod
+    def of(cls, model: Any) -> Self:
+        if not hasattr(model, "free_RVs"):
+            raise InputError(f"expected a case or a pm.Model, not {type(model).__name__}; load() reads a model file")
+        if not model.free_RVs:
+            raise InputError("the model has no free variables")
+        case = cls(title=model.name or "PyMC model", description=model.str_repr())
+        case._model = model
+        return case
+
+    def assumptions(self) -> list[str]:
+        return self.description.splitlines()
+
+    def analysis(self) -> Analysis:
+        return _UserAnalysis(self._build(Readings()))
+
+    def _read(self, source: Any) -> Readings:
+        raise InputError("a PyMC model holds its own readings; change them with pm.set_data")
+
+    def _build(self, readings: Readings) -> pm.Model:
+        if self._model is None:
+            raise InputError("a saved result does not hold the code of a PyMC model; pass the model itself")
+        return self._model
+
+
+class _UserAnalysis(Analysis):
+    def __init__(self, model: pm.Model) -> None:
+        self.model = model
+
+    def fit(self, readings: Readings, sampler: Sampler, seed: int) -> tuple[Run, Findings]:
+        import numpy as np
+        import pymc as pm
+        import xarray as xr
+
+        from geobayes.inference import sampling
+        from geobayes.inference.program import Program
+
+        model, rng = self.model, np.random.default_rng(seed)
+        names = [variable.name for variable in model.free_RVs + [d for d in model.deterministics if not d.ndim]]
+        run = sampling.fit(Program(model), names, sampler, 0, rng)
+        trees, warnings = [xr.DataTree.from_dict({"posterior": run.posterior})], []
+        if model.observed_RVs:
+            pm.compute_log_likelihood(trees[0], model=model, progressbar=False)
+        # PyMC's simulations cannot see a Potential, and an improper prior or a bare log density gives no draws.
+        try:
+            if model.potentials:
+                raise NotImplementedError
+            with _quiet():
+                if model.observed_RVs:
+                    trees.append(pm.sample_posterior_predictive(trees[0], model, random_seed=rng, progressbar=False))
+                trees.append(pm.sample_prior_predictive(4000, model, random_seed=rng))
+        except NotImplementedError:
+            warnings.append(
+                "The readings were not checked against the prior, because the model has a Potential or a "
+                "distribution that cannot be simulated."
+            )
+        groups = {name: node.to_dataset() for tree in trees for name, node in tree.children.items()}
+        return run, Findings({name: group.drop_attrs() for name, group in groups.items()}, warnings=warnings)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

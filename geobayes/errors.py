@@ -1,0 +1,45 @@
+"""The exceptions and warnings that geobayes raises, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+Keys = tuple[str | int, ...]
+
+
+class GeobayesError(Exception):
+    """Base of every error that geobayes raises on purpose."""
+
+
+class InputError(GeobayesError, ValueError):
+    """Input that cannot be used. `file`, `place` and `cause` say where and why; the first two may be empty."""
+
+    def __init__(self, cause: str, *, file: object = "", place: str = "", keys: Keys = ()) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.file = str(file)
+        self.keys = keys
+        self.place = ", ".join(part for part in (place, _spell(keys)) if part)
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.place, self.cause) if part)
+
+
+class GeobayesWarning(UserWarning):
+    """Something about a result that its reader must know. The same text is in the result's `warnings`."""
+
+
+class ConvergenceWarning(GeobayesWarning):
+    """The sampler failed its diagnostics twice. The result is marked `converged = False`."""
+
+
+def _spell(keys: Keys) -> str:
+    """Write ("stages", 1, "depth") as stages[2].depth: people count from one."""
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: its nearest neighbour, or else all the choices."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if near := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"did you mean {by_lower_case[near[0]]!r}?"
+    return "choose from " + ", ".join(by_lower_case.values()) if by_lower_case else "there is none to choose from"

@@ -1,0 +1,115 @@
+"""PyTensor graphs as C-callable functions that are cached on disk and take their data by pointer.
+
+nutpie, the Metropolis loop and batch evaluation all call the same signature, which is nutpie's:
+
+    int64 kernel(uint64 size, double *point, double *vector, double *scalar, void *table)
+
+The table holds the capacity of `vector`, then the address and shape of each data array. A kernel returns 0, or a
+positive number where its graph has no finite value. nutpie's own wrapper is compiled afresh in every process, which
+takes longer than everything else in a run; this one is stored in PyTensor's cache beside the graph it calls.
+"""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from hashlib import sha256
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from pytensor import In, config
+from pytensor.compile.aliasing import add_supervisor_to_fgraph
+from pytensor.compile.mode import get_mode
+from pytensor.graph import FunctionGraph, graph_inputs, graph_replace
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
+from pytensor.tensor import TensorVariable as Tensor
+
+from geobayes.inference import loops
+
+_DOUBLES = types.CPointer(types.float64)
+_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+_SOURCE = """
+def kernel(size, point_, vector_, scalar_, table_):
+    table = carray(table_, ({entries},), np.int64)
+    try:
+        scalar, vector = graph(carray(point_, (np.int64(size),)), {arrays})
+    except Exception:
+        return 1
+    scalar_[0] = scalar.item()
+    finite = np.isfinite(scalar_[0])
+    for i in range(min(table[0], vector.size)):
+        vector_[i] = vector[i]
+        finite &= np.isfinite(vector[i])
+    return 0 if finite else 2
+"""
+
+
+class Kernel:
+    """`scalar` and `vector` as a compiled function of `point` and of the shared variables in `data`."""
+
+    def __init__(self, point: Tensor, data: Sequence[Tensor], scalar: Tensor, vector: Tensor) -> None:
+        needed = set(graph_inputs([scalar, vector]))
+        self._used = [index for index, variable in enumerate(data) if variable in needed]
+        arrays = {data[index]: data[index].type() for index in self._used}
+        inputs = [point, *arrays.values()]
+        graph = FunctionGraph(inputs, graph_replace([scalar, vector], arrays), copy_inputs=False)
+        add_supervisor_to_fgraph(graph, [In(variable) for variable in inputs], accept_inplace=True)
+        mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
+        with config.change_flags(mode=mode):
+            mode.optimizer.rewrite(graph)
+            function, key = numba_funcify_and_cache_key(graph)
+
+        views, entry = [], 1
+        for array in arrays:
+            shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(array.ndim))
+            views.append(f"carray(as_pointer(table[{entry}]), ({shape}), np.{np.dtype(array.dtype).type.__name__})")
+            entry += 1 + array.ndim
+        source = _SOURCE.format(entries=entry, arrays=", ".join(views))
+        key = key and sha256(f"{key}{config.numba__fastmath}{source}".encode()).hexdigest()
+        names = {"__name__": __name__, "np": np, "carray": numba.carray, "as_pointer": loops.as_pointer}
+        wrapper = compile_numba_function_src(source, "kernel", names | {"graph": function}, cache_key=key)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Cannot cache compiled function", numba.NumbaWarning)
+            self.compiled = numba.cfunc(_SIGNATURE, cache=bool(key and config.numba__cache))(wrapper)
+
+    def bind(self, data: Sequence[np.ndarray], capacity: int) -> "Call":
+        """Attach values, in the order of the constructor's `data`. At most `capacity` of the vector is returned."""
+        return Call(self.compiled, [data[index] for index in self._used], capacity)
+
+
+class Call:
+    """A kernel with its data. It keeps both alive, since compiled code holds only their addresses."""
+
+    def __init__(self, compiled: Any, arrays: Sequence[np.ndarray], capacity: int) -> None:
+        self.compiled, self.capacity = compiled, capacity
+        self._arrays = [np.array(array, order="C") for array in arrays]
+        entries = [number for array in self._arrays for number in (array.ctypes.data, *array.shape)]
+        self.table = np.array([capacity, *entries], dtype=np.int64)
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scalar and vector at each row of `points`. The scalar is -inf where either is not finite."""
+        points = np.ascontiguousarray(points, dtype=float)
+        scalars, vectors = np.empty(len(points)), np.full((len(points), self.capacity), np.nan)
+        size = max(500, -(-len(points) // cores()))
+        parts = [slice(start, start + size) for start in range(0, len(points), size)]
+        in_threads(
+            lambda part: loops.evaluate(self.compiled.address, self.table, points[part], scalars[part], vectors[part]),
+            parts,
+        )
+        return scalars, vectors
+
+
+def cores() -> int:
+    """How many processors this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads[T, R](work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Map `work` over all cores. The compiled loops release the interpreter's lock."""
+    if len(items := list(items)) < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(work, items))

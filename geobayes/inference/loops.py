@@ -1,0 +1,117 @@
+"""The compiled loops. They reach a kernel by its address, so they compile once and serve every model.
+
+Numba's cache watches one file for changes, which is why the loops and what they call stand together here.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+DEGREES = 6  # of freedom, of the independence proposal's Student t
+
+
+@intrinsic
+def as_pointer(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+
+    return types.voidptr(address), generate
+
+
+@intrinsic
+def _call(typing: Any, kernel: Any, size: Any, point: Any, vector: Any, scalar: Any, table: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integer = ir.IntType(64)
+        function = ir.FunctionType(integer, [integer] + [cgutils.voidptr_t] * 4)
+        pointers = [builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[2:]]
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [arguments[1], *pointers])
+
+    return types.int64(kernel, size, point, vector, scalar, table), generate
+
+
+@njit(cache=True, nogil=True)
+def _value(kernel: int, table: np.ndarray, point: np.ndarray, vector: np.ndarray, scalar: np.ndarray) -> float:
+    status = _call(kernel, point.size, point.ctypes.data, vector.ctypes.data, scalar.ctypes.data, table.ctypes.data)
+    return scalar[0] if status == 0 else -np.inf
+
+
+@njit(cache=True, nogil=True)
+def evaluate(kernel: int, table: np.ndarray, points: np.ndarray, scalars: np.ndarray, vectors: np.ndarray) -> None:
+    for row in range(len(points)):
+        scalars[row] = _value(kernel, table, points[row], vectors[row], scalars[row:])
+
+
+@njit(cache=True, nogil=True)
+def _student_log_density(white: np.ndarray) -> float:
+    squares = 0.0
+    for value in white:
+        squares += value * value
+    return -0.5 * (DEGREES + white.size) * np.log1p(squares / DEGREES)
+
+
+@njit(cache=True, nogil=True)
+def metropolis(
+    kernel: int,
+    table: np.ndarray,
+    rng: np.random.Generator,
+    white: np.ndarray,
+    centre: np.ndarray,
+    factor: np.ndarray,
+    step: float,
+    jump_share: float,
+    target: float,
+    thin: int,
+    points: np.ndarray,
+    stats: np.ndarray,
+) -> tuple[float, float]:
+    """Advance one chain, whose position is centre + factor @ white, and keep every `thin`-th step in `points`.
+
+    A step is, with probability `jump_share`, an independent draw of `white` from a Student t, and otherwise a
+    normal random walk of size `step`. If `target` is positive, `step` is tuned towards that acceptance rate.
+    Each row of `stats` gets the log density and the share of steps accepted. Returns the final `step` and the
+    acceptance rate of the independent draws.
+    """
+    size = white.size
+    point, proposal, trial, scratch = np.empty(size), np.empty(size), white.copy(), np.empty(1)
+    log_density, walks, jumps, jumped = -np.inf, 0, 0, 0
+    for count in range(-1, len(points) * thin):  # the extra first pass evaluates the start
+        jump, hastings = count >= 0 and rng.random() < jump_share, 0.0
+        if jump:
+            squares = 0.0
+            for _ in range(DEGREES // 2):  # a chi-square is a sum of exponentials
+                squares -= 2 * np.log1p(-rng.random())
+            for i in range(size):
+                trial[i] = rng.standard_normal() * np.sqrt(DEGREES / squares)
+            hastings = _student_log_density(white) - _student_log_density(trial)
+        elif count >= 0:
+            for i in range(size):
+                trial[i] = white[i] + step * rng.standard_normal()
+        for i in range(size):
+            proposal[i] = centre[i]
+            for j in range(i + 1):
+                proposal[i] += factor[i, j] * trial[j]
+
+        proposed = _value(kernel, table, proposal, scratch, scratch)
+        accept = count < 0 or np.log1p(-rng.random()) < proposed - log_density + hastings
+        if accept:
+            log_density = proposed
+            for i in range(size):
+                white[i], point[i] = trial[i], proposal[i]
+        if count < 0:
+            continue
+
+        if jump:
+            jumps, jumped = jumps + 1, jumped + accept
+        elif target > 0:
+            walks += 1
+            step *= np.exp((accept - target) / np.sqrt(walks))
+        row = count // thin
+        stats[row, 0] = log_density
+        stats[row, 1] += accept / thin
+        for i in range(size):
+            points[row, i] = point[i]
+    return step, jumped / max(jumps, 1)

@@ -1,0 +1,79 @@
+"""The samplers' settings."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from geobayes.errors import InputError, suggest
+from geobayes.priors.inputs import Measure
+from geobayes.spec import Count, Spec, select
+
+
+class _Chains(Spec):
+    chains: Annotated[Count, Field(ge=2, le=32)] = 4
+    draws: Annotated[Count, Field(ge=10, le=1_000_000)] = 1500
+
+
+class NUTS(_Chains):
+    """The No-U-Turn sampler, through nutpie. Each of `chains` keeps `draws` draws after `tune` for tuning."""
+
+    method: Literal["nuts"] = "nuts"
+    tune: Annotated[Count, Field(ge=10, le=1_000_000)] = 300
+    target_accept: Annotated[float, Measure("", 0, 1, uncertain=False)] = 0.8
+
+    def harder(self) -> Self:
+        """The settings for a second attempt."""
+        return self.model_copy(
+            update={"tune": 4 * self.tune, "draws": 2 * self.draws, "target_accept": max(self.target_accept, 0.98)}
+        )
+
+
+class Metropolis(_Chains):
+    """Metropolis-Hastings. Each chain discards `tune` steps, then keeps `draws` draws, one in every `thin` steps.
+
+    The "adaptive" proposal is learnt during `tune` and then frozen. The "random_walk" is Luo's (2011, chapter VI):
+    its covariance is `scale` (3) times the prior's, and `tune` is its burn-in. `tune` and `thin` default to values
+    that grow with the number of unknowns.
+    """
+
+    method: Literal["metropolis"] = "metropolis"
+    proposal: Literal["adaptive", "random_walk"] = "adaptive"
+    scale: Annotated[float, Measure("", 0, uncertain=False)] | None = None
+    tune: Annotated[Count, Field(ge=0, le=100_000_000)] | None = None
+    thin: Annotated[Count, Field(ge=1, le=100_000)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scale is not None and self.proposal == "adaptive":
+            raise InputError('the adaptive proposal finds its own; set proposal = "random_walk"', keys=("scale",))
+        return self
+
+    def sized(self, unknowns: int) -> Self:
+        """These settings with every default filled in."""
+        adaptive = self.proposal == "adaptive"
+        defaults = {
+            "tune": max(2000, min(100 * unknowns**2, 200_000)) if adaptive else 1000,
+            "thin": max(4, unknowns + 1) if adaptive else max(10, 4 * unknowns),
+            "scale": None if adaptive else 3.0,
+        }
+        return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
+
+    def harder(self) -> Self:
+        """The settings for a second attempt, from `sized` ones."""
+        return self.model_copy(update={"tune": 4 * (self.tune or 0), "draws": 2 * self.draws, "thin": 4 * (self.thin or 1)})
+
+
+type Sampler = NUTS | Metropolis
+SAMPLERS: dict[str, type[Sampler]] = {"nuts": NUTS, "metropolis": Metropolis}
+
+
+def read_sampler(given: object) -> Sampler:
+    """Settings from a sampler's name, a table of them, or themselves."""
+    if isinstance(given, NUTS | Metropolis):
+        return given
+    if isinstance(given, Mapping):
+        return select({"method": "nuts", **given}, "method", SAMPLERS)
+    if str(given).lower() not in SAMPLERS:
+        raise InputError(f"unknown sampler {given!r}; {suggest(str(given), SAMPLERS)}")
+    return SAMPLERS[str(given).lower()]()

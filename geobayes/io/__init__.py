@@ -1,0 +1,1 @@
+"""Model files, saved results and the shipped examples."""

@@ -1,0 +1,60 @@
+"""Saved results: one NetCDF file that ArviZ opens as the last fit's trace.
+
+The root attribute `geobayes` is JSON, with `format`, `case` and one record in `fits` for each fit. The groups of
+earlier fits are under /stages/0, /stages/1 and so on, less those that equal the last fit's, which the record lists.
+Nothing is pickled.
+"""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from geobayes.cases import KINDS
+from geobayes.cases.base import Case
+from geobayes.cases.user_model import UserModel
+from geobayes.errors import InputError
+from geobayes.io.model_file import check_format
+from geobayes.spec import select
+from geobayes.tables.grid import read_bytes
+
+FORMAT = 1
+MAX_BYTES = 8_000_000_000
+
+type Saved = tuple[dict[str, Any], xr.DataTree]  # a fit's record and trace
+
+
+def encode(case: Case, fits: Sequence[Saved]) -> bytes:
+    last = fits[-1][1]
+    groups, records = {name: node.to_dataset() for name, node in last.children.items()}, []
+    for index, (record, trace) in enumerate(fits):
+        shared = [name for name, node in trace.children.items() if name in last and node.identical(last[name])]
+        groups |= {f"stages/{index}/{name}": trace[name].to_dataset() for name in trace.children if name not in shared}
+        records.append(record | {"shared_groups": shared})
+    specification = case.model_dump(mode="json", exclude_none=True)
+    header = json.dumps({"format": FORMAT, "case": specification, "fits": records}, allow_nan=False)
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"geobayes": header}), **groups})
+    return bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def read(path: Path) -> tuple[Case, list[Saved]]:
+    content = read_bytes(path, MAX_BYTES)
+    try:
+        with xr.open_datatree(content, engine="h5netcdf") as tree:
+            tree.load()
+        header = json.loads(tree.attrs["geobayes"])
+        check_format(header["format"], FORMAT)
+        case = select(header["case"], "kind", KINDS | {"pymc": UserModel})
+        fits = []
+        for index, record in enumerate(header["fits"]):
+            groups = {name: tree[name] for name in record.pop("shared_groups")}
+            if index < len(header["fits"]) - 1 and str(index) in tree.get("stages", {}):
+                groups |= tree[f"stages/{index}"].children
+            fits.append((record, xr.DataTree.from_dict({name: node.to_dataset() for name, node in groups.items()})))
+    except InputError as error:
+        raise InputError(error.cause, file=path, keys=error.keys) from None
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError("is not a result saved by geobayes, or is damaged", file=path) from None
+    return case, fits

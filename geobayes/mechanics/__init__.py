@@ -1,0 +1,1 @@
+"""Equations only, each written once as a pure PyTensor function."""

@@ -1,0 +1,1 @@
+"""Distributions as engineers state them, and their map from standard normals."""

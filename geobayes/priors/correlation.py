@@ -1,0 +1,84 @@
+"""Correlation between inputs, turned into the correlation of their underlying standard normals."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Annotated, Literal
+
+import numpy as np
+
+from geobayes.errors import InputError, suggest
+from geobayes.priors.inputs import Marginal, Measure
+from geobayes.spec import Spec
+
+
+class Correlation(Spec):
+    """The correlation of two uncertain inputs, which are joined by a Gaussian copula (the Nataf model).
+
+    `kind` says what `value` measures: "pearson", the ordinary correlation of the inputs themselves; "spearman",
+    that of their ranks; or "normal", that of their underlying standard normals.
+    """
+
+    between: tuple[str, str]
+    value: Annotated[float, Measure("", -1, 1, uncertain=False)]
+    kind: Literal["pearson", "spearman", "normal"] = "pearson"
+
+
+def cholesky_factor(correlations: Sequence[Correlation], marginals: Mapping[str, Marginal]) -> np.ndarray:
+    """L, such that L z has the underlying normals' correlation. Rows follow the order of `marginals`."""
+    names = list(marginals)
+    matrix, seen = np.eye(len(names)), set()
+    for index, pair in enumerate(correlations):
+        try:
+            for name in pair.between:
+                if name not in marginals:
+                    raise InputError(f"{name!r} is not an input with a prior; {suggest(name, names)}")
+            row, column = sorted(names.index(name) for name in pair.between)
+            if row == column:
+                raise InputError("names the same input twice")
+            if (row, column) in seen:
+                raise InputError("this pair already has a correlation")
+            seen.add((row, column))
+            matrix[row, column] = matrix[column, row] = _of_normals(pair, *(marginals[name] for name in pair.between))
+        except InputError as error:
+            raise InputError(error.cause, keys=("correlations", index)) from None
+    if len(names) and (smallest := np.linalg.eigvalsh(matrix)[0]) < 1e-10:
+        raise InputError(
+            f"the correlation matrix is not positive definite (smallest eigenvalue {smallest:.2g}): these "
+            "correlations cannot all hold at once. A pair that is not listed has a correlation of zero",
+            keys=("correlations",),
+        )
+    return np.linalg.cholesky(matrix)
+
+
+@lru_cache(maxsize=256)
+def _of_normals(pair: Correlation, first: Marginal, second: Marginal) -> float:
+    if pair.kind == "normal" or pair.value == 0:
+        return pair.value
+    if pair.kind == "spearman":
+        return 2 * math.sin(math.pi * pair.value / 6)
+
+    from scipy.optimize import brentq
+
+    # Nataf's integral by Gauss-Hermite quadrature. Nodes beyond 8 sd weigh nothing and would overflow quantiles.
+    nodes, weights = np.polynomial.hermite_e.hermegauss(64)
+    nodes, weights = nodes[abs(nodes) < 8], weights[abs(nodes) < 8] / weights.sum()
+    grid = np.outer(weights, weights)
+
+    def standardised(values: np.ndarray) -> np.ndarray:
+        centred = values - np.sum(grid * values)
+        return centred / np.sqrt(np.sum(grid * centred**2))
+
+    x = standardised(first.from_normal(nodes)[:, None])
+
+    def pearson(rho: float) -> float:
+        scores = np.clip(rho * nodes[:, None] + math.sqrt(1 - rho**2) * nodes, -8, 8)
+        return float(np.sum(grid * x * standardised(second.from_normal(scores))))
+
+    least, most = pearson(-1.0), pearson(1.0)
+    if not least < pair.value < most:
+        raise InputError(
+            f"these two distributions allow a Pearson correlation between {least:.3f} and {most:.3f}, "
+            f"not {pair.value:g}"
+        )
+    return float(brentq(lambda rho: pearson(rho) - pair.value, -1, 1, xtol=1e-9))

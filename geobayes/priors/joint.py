@@ -1,0 +1,50 @@
+"""A case's inputs inside a PyMC model: one vector of standard normals, mapped to each input under its own name."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+from geobayes.priors import maps
+from geobayes.priors.correlation import Correlation, cholesky_factor
+from geobayes.priors.families import Prior
+from geobayes.priors.inputs import Input, marginals_of
+
+
+class JointPrior:
+    """Adds x = F^-1(Phi(L z)) to the model in whose context it is made, and hands out the inputs as tensors.
+
+    Every number goes in as `pm.Data`, so cases that differ only in their numbers share one compiled graph.
+    """
+
+    def __init__(self, inputs: Sequence[Input], correlations: Sequence[Correlation]) -> None:
+        self._numbers = {item.name: item.value for item in inputs if not isinstance(item.value, Prior)}
+        self._tensors: dict[str, Tensor] = {}
+        marginals = marginals_of(inputs)
+        if not marginals:
+            return
+        pm.modelcontext(None).add_coord("input", list(marginals))
+        scores = pm.Normal("z", shape=len(marginals), dims="input")
+        if correlations:
+            scores = pm.Data("input_cholesky", cholesky_factor(correlations, marginals)) @ scores
+        for index, (name, prior) in enumerate(marginals.items()):
+            form = prior.form
+            stated = [prior.below, prior.above, form.location, form.scale, *form.shapes]
+            data = pm.Data(f"{name}_prior", np.array(stated))
+            below, above, location, scale, *shapes = (data[i] for i in range(len(stated)))
+            score = maps.truncate(scores[index], below, above) if prior.truncated else scores[index]
+            self._tensors[name] = pm.Deterministic(name, location + scale * maps.from_normal(form.name, score, *shapes))
+
+    def __getitem__(self, name: str) -> Tensor:
+        if name not in self._tensors:
+            self._tensors[name] = pm.Data(name, np.float64(self._numbers[name]))
+        return self._tensors[name]
+
+    def vector(self, label: str, entries: Sequence[str | float]) -> Tensor:
+        """Several inputs, by name, or plain numbers as one vector. Its length is data unless one has a prior."""
+        numbers = [self._numbers.get(entry, np.nan) if isinstance(entry, str) else entry for entry in entries]
+        vector = pm.Data(label, np.nan_to_num(np.array(numbers, dtype=float)))
+        uncertain = np.flatnonzero(np.isnan(numbers))
+        return vector[uncertain].set(pt.stack([self[str(entries[i])] for i in uncertain])) if len(uncertain) else vector

@@ -1,0 +1,171 @@
+"""The results of updating: one fit, and the fits after each stage."""
+
+import copy
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geobayes import units
+from geobayes.cases.base import Case, Row
+from geobayes.io import result_file
+from geobayes.io.atomic import write_files
+
+SUMMARY_FORMAT = 1
+_BAND = ["mean", "sd", "q05", "q50", "q95"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A posterior, with its diagnostics and forecasts. `trace` is the `xarray.DataTree` that ArviZ takes."""
+
+    case: Case
+    trace: xr.DataTree
+    _record: Row = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler passed its diagnostics. If not, no number here should be relied on."""
+        return bool(self._record["converged"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._record["warnings"])
+
+    @property
+    def seed(self) -> int:
+        return int(self._record["seed"])
+
+    @property
+    def readings(self) -> pd.DataFrame:
+        """The readings that were used, one to a row: `quantity`, `at`, `value`, `unit`, and `date` if given."""
+        return _frame(self._record["readings"], ["quantity", "at", "value", "unit"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each uncertain input's posterior and diagnostics, indexed by its name."""
+        rows = [{"name": name, **row} for name, row in self._record["parameters"].items()]
+        return _frame(rows, ["name", *_BAND, "r_hat", "ess", "ess_tail"]).set_index("name")
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """Each limit with `pf`, the probability that it is exceeded."""
+        return _frame(self._record["limits"], ["name", "method", "beta", "pf"])
+
+    def forecast(self, at: Any = None) -> pd.DataFrame:
+        """What the instruments will read, model error included, with a row for each quantity and place.
+
+        `at` is a number, a quantity with a unit, or a list of them: for an excavation, the depths of stages.
+        """
+        table = _frame(self._record["forecasts"], ["quantity", "at", "unit", *_BAND])
+        if at is None:
+            return table
+        wanted = [at] if np.ndim(at) == 0 else at
+        return self.case.select(table, [units.number(each, self.case.axis[1]) for each in wanted])
+
+    def summary(self) -> dict[str, Any]:
+        """What the command writes as summary.json."""
+        return {"format": SUMMARY_FORMAT, "kind": self.case.kind, "title": self.case.title, **copy.deepcopy(self._record)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file that `load_fit` opens, with the specification, readings, seed and versions."""
+        History((self,)).save(path)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Fit of {self.case.title or self.case.kind!r}: {state}, {len(self.warnings)} warnings>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History(Sequence[Fit]):
+    """The fit before any reading, then one after each stage that has readings. `history[-1]` has them all."""
+
+    _fits: tuple[Fit, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Fit: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Fit]: ...
+    def __getitem__(self, index: int | slice) -> Fit | Sequence[Fit]:
+        return self._fits[index]
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged."""
+        return all(fit.converged for fit in self)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The last fit's warnings, and one for each earlier fit that did not converge."""
+        unit = self[-1].case.axis[1]
+        failed = [fit._record for fit in self[:-1] if not fit.converged]
+        return self[-1].warnings + [
+            f"The update after {record['after']:g} {unit} did not converge: "
+            f"{'; '.join(record['diagnostics']['failures'])}. Do not rely on its forecasts."
+            for record in failed
+        ]
+
+    def forecast(self, at: Any = None) -> pd.DataFrame:
+        """Each fit's forecasts of the stages still to come. `after` is its last reading's place; NaN for the prior."""
+        rows = [{"after": fit._record["after"], **row} for fit in self for row in _later(fit._record)]
+        table = _frame(rows, ["after", "quantity", "at", "unit", *_BAND]).astype({"after": float})
+        return table if at is None else table[table["at"].isin(self[-1].forecast(at)["at"])].reset_index(drop=True)
+
+    def track_record(self) -> pd.DataFrame:
+        """Each reading beside the forecast made just before it: `error` is mean - observed, `inside` the 90% band."""
+        columns = ["after", "quantity", "at", "unit", *_BAND, "observed", "error", "inside"]
+        return _frame(list(self._scored()), columns).astype({"after": float})
+
+    def summary(self) -> dict[str, Any]:
+        """The last fit's summary, with `stages` and `track_record` added. The verdict covers every fit."""
+        kept = ("after", "converged", "parameters", "limits")
+        stages = [{key: fit._record[key] for key in kept} | {"forecasts": _later(fit._record)} for fit in self]
+        verdict = {"converged": self.converged, "warnings": self.warnings}
+        return self[-1].summary() | verdict | {"stages": copy.deepcopy(stages), "track_record": list(self._scored())}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every fit to one NetCDF file, which `load_history` opens."""
+        write_files({Path(path): encode(self)})
+
+    def _scored(self) -> Iterator[Row]:
+        for before, after in zip(self, self[1:], strict=False):
+            forecasts = {(row["quantity"], row["at"]): row for row in _later(before._record)}
+            for reading in after._record["readings"]:
+                if row := forecasts.get((reading["quantity"], reading["at"])):
+                    value = reading["value"]
+                    score = {"observed": value, "error": row["mean"] - value, "inside": row["q05"] <= value <= row["q95"]}
+                    yield {"after": before._record["after"], **row, **score}
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} fits, ending with {self[-1]!r}>"
+
+
+def load_history(path: str | os.PathLike[str]) -> History:
+    """Open a saved result with all its fits. A saved `Fit` gives a history of one."""
+    case, saved = result_file.read(Path(path))
+    return History(tuple(Fit(case, trace, record) for record, trace in saved))
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Open a saved result's last fit."""
+    return load_history(path)[-1]
+
+
+def encode(history: History) -> bytes:
+    return result_file.encode(history[-1].case, [(fit._record, fit.trace) for fit in history])
+
+
+def _later(record: Row) -> list[Row]:
+    return [row for row in record["forecasts"] if record["after"] is None or row["at"] > record["after"]]
+
+
+def _frame(rows: list[Row], columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)

@@ -1,0 +1,70 @@
+"""What a table is read from, and what is wanted of it."""
+
+import codecs
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer
+
+from geobayes.errors import InputError
+from geobayes.spec import Spec
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"a".decode(codecs.lookup(name).name, errors="ignore")
+    except LookupError:
+        raise InputError(f"unknown encoding {name!r}; examples are utf-8, cp1252 and gbk") from None
+    return name
+
+
+# A mapping to the user; pairs inside, so that the specification stays frozen and hashable.
+_Pairs = Annotated[
+    tuple[tuple[str, str], ...],
+    BeforeValidator(lambda given: tuple(given.items()) if isinstance(given, Mapping) else given),
+    PlainSerializer(dict),
+]
+
+
+class ReadingsFile(Spec):
+    """A file of readings, with the options that settle what the file leaves open.
+
+    `units` gives the unit of columns whose header has none, as {"settlement": "cm"}. `columns` gives the header of
+    columns with unusual names, as {"settlement": "Point 12"}.
+    """
+
+    file: Path
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    sheet: str | None = None
+    units: _Pairs = ()
+    columns: _Pairs = ()
+
+
+def as_file(given: Any) -> Any:
+    """Lets a bare path stand for a `ReadingsFile`."""
+    return ReadingsFile(file=Path(given)) if isinstance(given, str | os.PathLike) else given
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a case reads. `synonyms` are in lower case, with single spaces.
+
+    Dates are a record of when a row was read and enter no calculation: unreadable ones give a note, not an error.
+    A "label" column is recognised so that it can be passed over quietly.
+    """
+
+    name: str
+    unit: str = ""
+    synonyms: tuple[str, ...] = ()
+    required: bool = False
+    holds: Literal["number", "date", "label"] = "number"
+
+
+def option(key: str, example: str) -> str:
+    """How to set a `ReadingsFile` option, for a message."""
+    return f'set {key} = "{example}" for the readings (--{key.replace("_", "-")} on the command line)'

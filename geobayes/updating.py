@@ -1,0 +1,103 @@
+"""Updating a case, or a PyMC model, from its readings."""
+
+import platform
+import warnings
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geobayes.cases.base import Case, Readings
+from geobayes.cases.user_model import UserModel
+from geobayes.errors import ConvergenceWarning, GeobayesWarning, InputError
+from geobayes.inference.checks import check
+from geobayes.inference.settings import Sampler, read_sampler
+from geobayes.results import Fit, History
+
+
+def update(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = None, seed: int = 0) -> Fit:
+    """The posterior of a case, or of any continuous `pm.Model`, with its diagnostics and forecasts.
+
+    `readings` is a path, a `ReadingsFile`, a DataFrame, or None for the prior forecast; left out, they are the case's
+    own. `sampler` is "nuts", "metropolis" or their settings; left out, it is the case's. A fit that fails its
+    diagnostics is run once more with more effort, and then returned with `converged` False and a `ConvergenceWarning`.
+    """
+    case = as_case(case)
+    fit = fit_once(case, case.read(readings), choose_sampler(case, sampler), seed)
+    announce(fit.warnings, fit.converged)
+    return fit
+
+
+def update_in_stages(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = None, seed: int = 0) -> History:
+    """The prior, then the posterior after each stage from all readings so far. Arguments are as for `update`.
+
+    Each fit is the one that `update` gives for those readings and the same seed.
+    """
+    case = as_case(case)
+    history = fit_stages(case, case.read(readings), choose_sampler(case, sampler), seed)
+    announce(history.warnings, history.converged)
+    return history
+
+
+def as_case(case: Any) -> Case:
+    return case if isinstance(case, Case) else UserModel.of(case)
+
+
+def choose_sampler(case: Case, sampler: str | Sampler | None) -> Sampler:
+    """A sampler chosen by name keeps the case's settings, if those are for it."""
+    return case.sampler if sampler in (None, case.sampler.method) else read_sampler(sampler)
+
+
+def fit_stages(
+    case: Case, readings: Readings, sampler: Sampler, seed: int, progress: Callable[[str], None] = lambda text: None
+) -> History:
+    cuts, fits = readings.stages(), []
+    for count, cut in enumerate([-np.inf, *cuts]):
+        progress(f"Updating after stage {count} of {len(cuts)}" if count > 1 else "Compiling the model")
+        fits.append(fit_once(case, readings.until(cut), sampler, seed))
+    return History(tuple(fits))
+
+
+def fit_once(case: Case, readings: Readings, sampler: Sampler, seed: int) -> Fit:
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"must be a whole number, zero or more, but is {seed!r}", keys=("seed",))
+    run, findings = case.analysis().fit(readings, sampler, int(seed))
+    groups = {"sample_stats": run.sample_stats, **findings.groups}
+    sizes = [row["ess"] for row in run.parameters.values() if row["ess"]]
+    checks, surprises = check(groups, min(np.mean(sizes) / run.sample_stats["diverging"].size, 1) if sizes else 1)
+
+    failures = "; ".join(run.diagnostics["failures"])
+    verdict = [f"The fit did not converge, even with more effort: {failures}. Do not rely on it."] if failures else []
+    record = {
+        "converged": not failures,
+        "warnings": [*verdict, *surprises, *findings.warnings, *case.cautions(), *readings.notes],
+        "parameters": run.parameters,
+        "forecasts": findings.forecasts,
+        "limits": findings.limits,
+        "prior_forecasts": findings.prior_forecasts,
+        "readings": list(readings.rows),
+        "readings_file": Path(readings.source).name,
+        "after": max(readings.stages(), default=None),
+        "diagnostics": run.diagnostics | checks,
+        "seed": int(seed),
+        "versions": _versions(),
+    }
+    return Fit(case, xr.DataTree.from_dict(groups), record)
+
+
+def announce(messages: list[str], converged: bool) -> None:
+    """Raise a result's warnings in the code that asked for it."""
+    for message in messages:
+        category = ConvergenceWarning if not converged and "did not converge" in message else GeobayesWarning
+        warnings.warn(message, category, stacklevel=3)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("geobayes", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
+    return {name: version(name) for name in packages} | {"python": platform.python_version()}
