@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, overload
 
@@ -13,6 +14,7 @@ import xarray as xr
 
 from geobayes import units
 from geobayes.cases.base import Case, Row
+from geobayes.errors import InputError
 from geobayes.io import result_file
 from geobayes.io.atomic import write_files
 
@@ -43,8 +45,8 @@ class Fit:
 
     @property
     def readings(self) -> pd.DataFrame:
-        """The readings that were used, one to a row: `quantity`, `at`, `value`, `unit`, and `date` if given."""
-        return _frame(self._record["readings"], ["quantity", "at", "value", "unit"])
+        """The readings that were used, in the documented units, as a table that `update` takes."""
+        return self.case.table(self._record["readings"])
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -70,7 +72,12 @@ class Fit:
 
     def summary(self) -> dict[str, Any]:
         """What the command writes as summary.json."""
-        return {"format": SUMMARY_FORMAT, "kind": self.case.kind, "title": self.case.title, **copy.deepcopy(self._record)}
+        return {
+            "format": SUMMARY_FORMAT,
+            "kind": self.case.kind,
+            "title": self.case.title,
+            **copy.deepcopy(self._record),
+        }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `load_fit` opens, with the specification, readings, seed and versions."""
@@ -136,12 +143,16 @@ class History(Sequence[Fit]):
         write_files({Path(path): encode(self)})
 
     def _scored(self) -> Iterator[Row]:
-        for before, after in zip(self, self[1:], strict=False):
+        for before, after in pairwise(self):
             forecasts = {(row["quantity"], row["at"]): row for row in _later(before._record)}
             for reading in after._record["readings"]:
                 if row := forecasts.get((reading["quantity"], reading["at"])):
                     value = reading["value"]
-                    score = {"observed": value, "error": row["mean"] - value, "inside": row["q05"] <= value <= row["q95"]}
+                    score = {
+                        "observed": value,
+                        "error": row["mean"] - value,
+                        "inside": row["q05"] <= value <= row["q95"],
+                    }
                     yield {"after": before._record["after"], **row, **score}
 
     def __repr__(self) -> str:
@@ -157,6 +168,12 @@ def load_history(path: str | os.PathLike[str]) -> History:
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Open a saved result's last fit."""
     return load_history(path)[-1]
+
+
+def as_history(result: Fit | History) -> History:
+    if not isinstance(result, Fit | History):
+        raise InputError(f"expected the result of update or update_in_stages, not {type(result).__name__}")
+    return result if isinstance(result, History) else History((result,))
 
 
 def encode(history: History) -> bytes:

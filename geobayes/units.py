@@ -16,16 +16,16 @@ _UNIT = re.compile(r"(?:1/)?(?:(?:[^\W\d]++|%)(?:\*\*-?\d)?[ */()]*)+")
 _SHOUTED = {"M": "m", "MM": "mm", "Mm": "mm", "CM": "cm", "Cm": "cm", "KPA": "kPa", "kpa": "kPa", "Kpa": "kPa"}
 
 
-def split(value: object) -> tuple[float, str | None]:
+def split(value: Any) -> tuple[float, str | None]:
     """The number and unit of 41.2, "135 ft" or a pint quantity. A bare number's unit is None."""
     unit: str | None = None
     if hasattr(value, "magnitude") and hasattr(value, "units"):
         value, unit = value.magnitude, f"{value.units:~C}"
     elif isinstance(value, str) and (match := _QUANTITY.fullmatch(value.replace("−", "-"))):
         value, unit = float(match[1]), match[2]
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not issubclass(type(value), Real):
         raise InputError(f'expected a number, or a number with its unit such as "135 ft", but found {value!r}')
-    if not abs(value) < 1e300:
+    if not -1e300 < value < 1e300:
         raise InputError(f"expected a finite number but found {value}")
     return float(value), unit
 

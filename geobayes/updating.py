@@ -16,7 +16,7 @@ from geobayes.cases.base import Case, Readings
 from geobayes.cases.user_model import UserModel
 from geobayes.errors import ConvergenceWarning, GeobayesWarning, InputError
 from geobayes.inference.checks import check
-from geobayes.inference.settings import Sampler, read_sampler
+from geobayes.inference.settings import Sampler, choose_sampler
 from geobayes.results import Fit, History
 
 
@@ -28,7 +28,7 @@ def update(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = No
     diagnostics is run once more with more effort, and then returned with `converged` False and a `ConvergenceWarning`.
     """
     case = as_case(case)
-    fit = fit_once(case, case.read(readings), choose_sampler(case, sampler), seed)
+    fit = fit_once(case, case.read(readings), choose_sampler(case.sampler, sampler), seed)
     announce(fit.warnings, fit.converged)
     return fit
 
@@ -39,18 +39,13 @@ def update_in_stages(case: Any, readings: Any = ..., *, sampler: str | Sampler |
     Each fit is the one that `update` gives for those readings and the same seed.
     """
     case = as_case(case)
-    history = fit_stages(case, case.read(readings), choose_sampler(case, sampler), seed)
+    history = fit_stages(case, case.read(readings), choose_sampler(case.sampler, sampler), seed)
     announce(history.warnings, history.converged)
     return history
 
 
 def as_case(case: Any) -> Case:
     return case if isinstance(case, Case) else UserModel.of(case)
-
-
-def choose_sampler(case: Case, sampler: str | Sampler | None) -> Sampler:
-    """A sampler chosen by name keeps the case's settings, if those are for it."""
-    return case.sampler if sampler in (None, case.sampler.method) else read_sampler(sampler)
 
 
 def fit_stages(

@@ -17,7 +17,6 @@ from geobayes.spec import Spec
 from geobayes.tables.source import ReadingsFile, as_file
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
     import pymc as pm
     import xarray as xr
@@ -101,7 +100,7 @@ class Case(Spec):
     def read(self, readings: Any = ...) -> Readings:
         """Read and check readings, given as for `build`."""
         readings = self.readings if readings is ... else readings
-        return Readings() if readings is None else self._read(readings)
+        return Readings() if readings is None or getattr(readings, "shape", None) == (0, 0) else self._read(readings)
 
     def inputs(self) -> list[Input]:
         return list(inputs_of(self))
@@ -114,7 +113,17 @@ class Case(Spec):
             if isinstance(item.value, Prior) and (lost := marginal(item.value, item.measure).lost) > 0.01
         ]
 
-    def select(self, forecasts: pd.DataFrame, at: np.ndarray) -> pd.DataFrame:
+    def table(self, rows: list[Row]) -> pd.DataFrame:
+        """Checked readings as a table that `read` takes back."""
+        import pandas as pd
+
+        wide: dict[float, Row] = {}
+        for row in rows:
+            dated = {"date": row["date"]} if "date" in row else {}
+            wide.setdefault(row["at"], {self.axis[0]: row["at"]}).update(dated, **{row["quantity"]: row["value"]})
+        return pd.DataFrame(wide.values())
+
+    def select(self, forecasts: pd.DataFrame, at: list[float]) -> pd.DataFrame:
         """The rows of a fit's forecasts at each of `at`."""
         import pandas as pd
 
@@ -124,7 +133,9 @@ class Case(Spec):
             if found is None or abs(found - wanted) > self.tolerance:
                 choices = suggest("", (f"{each:g}" for each in known))
                 raise InputError(f"there is no forecast at {wanted:g} {self.axis[1]}; {choices}", keys=("at",))
-        return pd.concat([forecasts[:0], *(forecasts[forecasts["at"] == found] for found in nearest)], ignore_index=True)
+        return pd.concat(
+            [forecasts[:0], *(forecasts[forecasts["at"] == found] for found in nearest)], ignore_index=True
+        )
 
     def timeline(self) -> Timeline | None:
         return None

@@ -39,7 +39,7 @@ def check(groups: Mapping[str, xr.Dataset], relative_ess: float) -> tuple[Row, l
     return results, found
 
 
-def _plain(label: str) -> str:
+def plain(label: str) -> str:
     """A case labels its readings in words, so "reading[settlement at 8.6 m]" needs no variable's name."""
     return label.removeprefix("reading[")[:-1] if label.startswith("reading[") and " " in label else label
 
@@ -63,7 +63,7 @@ def _predictive(simulated: Mapping[str, np.ndarray], observed: Mapping[str, np.n
         "p_value": float(np.mean(distance(draws).max(axis=1) >= distance(real).max())),
         "readings": len(real),
         "inside_band": int(np.sum((q05 <= real) & (real <= q95))),
-        "most_extreme": {"name": _plain(list(observed)[worst]), "observed": float(real[worst])}
+        "most_extreme": {"name": plain(list(observed)[worst]), "observed": float(real[worst])}
         | describe(draws[:, worst]),
     }
 

@@ -1,6 +1,6 @@
 """PyTensor graphs as C-callable functions that are cached on disk and take their data by pointer.
 
-nutpie, the Metropolis loop and batch evaluation all call the same signature, which is nutpie's:
+nutpie and the Metropolis loop call the same signature, which is nutpie's:
 
     int64 kernel(uint64 size, double *point, double *vector, double *scalar, void *table)
 
@@ -11,8 +11,7 @@ takes longer than everything else in a run; this one is stored in PyTensor's cac
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from hashlib import sha256
 from typing import Any
 
@@ -58,7 +57,8 @@ class Kernel:
         graph = FunctionGraph(inputs, graph_replace([scalar, vector], arrays), copy_inputs=False)
         add_supervisor_to_fgraph(graph, [In(variable) for variable in inputs], accept_inplace=True)
         mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
-        with config.change_flags(mode=mode):
+        # With fast maths, freshly compiled and cached code round differently, and a seed would not repeat a result.
+        with config.change_flags(mode=mode, numba__fastmath=False):
             mode.optimizer.rewrite(graph)
             function, key = numba_funcify_and_cache_key(graph)
 
@@ -68,7 +68,7 @@ class Kernel:
             views.append(f"carray(as_pointer(table[{entry}]), ({shape}), np.{np.dtype(array.dtype).type.__name__})")
             entry += 1 + array.ndim
         source = _SOURCE.format(entries=entry, arrays=", ".join(views))
-        key = key and sha256(f"{key}{config.numba__fastmath}{source}".encode()).hexdigest()
+        key = key and sha256(f"{key}exact{source}".encode()).hexdigest()
         names = {"__name__": __name__, "np": np, "carray": numba.carray, "as_pointer": loops.as_pointer}
         wrapper = compile_numba_function_src(source, "kernel", names | {"graph": function}, cache_key=key)
         with warnings.catch_warnings():
@@ -84,32 +84,18 @@ class Call:
     """A kernel with its data. It keeps both alive, since compiled code holds only their addresses."""
 
     def __init__(self, compiled: Any, arrays: Sequence[np.ndarray], capacity: int) -> None:
-        self.compiled, self.capacity = compiled, capacity
+        self.compiled = compiled
         self._arrays = [np.array(array, order="C") for array in arrays]
         entries = [number for array in self._arrays for number in (array.ctypes.data, *array.shape)]
         self.table = np.array([capacity, *entries], dtype=np.int64)
 
-    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The scalar and vector at each row of `points`. The scalar is -inf where either is not finite."""
-        points = np.ascontiguousarray(points, dtype=float)
-        scalars, vectors = np.empty(len(points)), np.full((len(points), self.capacity), np.nan)
-        size = max(500, -(-len(points) // cores()))
-        parts = [slice(start, start + size) for start in range(0, len(points), size)]
-        in_threads(
-            lambda part: loops.evaluate(self.compiled.address, self.table, points[part], scalars[part], vectors[part]),
-            parts,
-        )
-        return scalars, vectors
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """The scalar at each row of `points`; -inf where it or the vector is not finite."""
+        scalars, vector = np.empty(len(points)), np.empty(self.table[0])
+        loops.evaluate(self.compiled.address, self.table, np.ascontiguousarray(points, dtype=float), scalars, vector)
+        return scalars
 
 
 def cores() -> int:
     """How many processors this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_threads[T, R](work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """Map `work` over all cores. The compiled loops release the interpreter's lock."""
-    if len(items := list(items)) < 2:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(cores()) as pool:
-        return list(pool.map(work, items))

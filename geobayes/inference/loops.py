@@ -40,9 +40,9 @@ def _value(kernel: int, table: np.ndarray, point: np.ndarray, vector: np.ndarray
 
 
 @njit(cache=True, nogil=True)
-def evaluate(kernel: int, table: np.ndarray, points: np.ndarray, scalars: np.ndarray, vectors: np.ndarray) -> None:
+def evaluate(kernel: int, table: np.ndarray, points: np.ndarray, scalars: np.ndarray, vector: np.ndarray) -> None:
     for row in range(len(points)):
-        scalars[row] = _value(kernel, table, points[row], vectors[row], scalars[row:])
+        scalars[row] = _value(kernel, table, points[row], vector, scalars[row:])
 
 
 @njit(cache=True, nogil=True)

@@ -1,13 +1,14 @@
 """Metropolis-Hastings: Luo's random walk, and an adaptive proposal that is frozen after tuning."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from geobayes.errors import InputError
 from geobayes.inference import loops
-from geobayes.inference.kernels import Call, in_threads
+from geobayes.inference.kernels import Call, cores
 from geobayes.inference.settings import Metropolis
 
 _WINDOWS = np.array([1, 1, 1, 1, 2, 2, 4, 6, 10, 4]) / 32  # shares of the tuning steps; the last learns no shape
@@ -43,7 +44,8 @@ def sample(
     # Each chain tunes alone and has its own generator: R-hat compares independent runs, on any number of cores.
     generators = rng.spawn(len(starts))
     chains = [_Chain(density, own, start, factor, step) for own, start in zip(generators, starts, strict=True)]
-    points, stats = (np.stack(part) for part in zip(*in_threads(run, chains), strict=True))
+    with ThreadPoolExecutor(cores()) as pool:  # the compiled loop releases the interpreter's lock
+        points, stats = (np.stack(part) for part in zip(*pool.map(run, chains), strict=True))
     return points, {"lp": stats[..., 0], "acceptance_rate": stats[..., 1], "diverging": np.zeros(stats.shape[:2], bool)}
 
 

@@ -51,18 +51,22 @@ def sample(
         logp_func=None,
         expand_func=None,
     )
-    draws, stats = nutpie.sample(
-        model,
-        chains=settings.chains,
-        draws=settings.draws,
-        tune=settings.tune,
-        target_accept=settings.target_accept,
-        cores=min(cores(), settings.chains),
-        seed=int(rng.integers(2**63)),
-        progress_bar=False,
-        return_raw_trace=True,
-        blocking=False,  # a blocking call would swallow Ctrl-C and return short chains
-    ).wait().get_arrow_trace()
+    draws, stats = (
+        nutpie.sample(
+            model,
+            chains=settings.chains,
+            draws=settings.draws,
+            tune=settings.tune,
+            target_accept=settings.target_accept,
+            cores=min(cores(), settings.chains),
+            seed=int(rng.integers(2**63)),
+            progress_bar=False,
+            return_raw_trace=True,
+            blocking=False,  # a blocking call would swallow Ctrl-C and return short chains
+        )
+        .wait()
+        .get_arrow_trace()
+    )
 
     def kept(batches: Any, name: str, *shape: int) -> np.ndarray:
         return np.stack([_column(batch, name).reshape(-1, *shape)[-settings.draws :] for batch in batches])

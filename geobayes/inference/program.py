@@ -2,25 +2,33 @@
 
 import copy
 import math
+import threading
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.pytensorf import join_nonshared_inputs
-from pytensor.graph import Constant, graph_replace, rewrite_graph
+from pytensor.compile.mode import Mode
+from pytensor.compile.ops import ViewOp
+from pytensor.graph import Constant, RewriteDatabaseQuery, node_rewriter, rewrite_graph, vectorize_graph
+from pytensor.graph.rewriting.basic import out2in
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.basic import NormalRV
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
-from geobayes.errors import GeobayesError, InputError
+from geobayes.errors import InputError
 from geobayes.inference.kernels import Call, Kernel
 
 type Values = dict[str, np.ndarray]
+
+_BATCH_ELEMENTS = 200_000
 
 
 class Program:
@@ -29,6 +37,8 @@ class Program:
     `extras` are further graphs to evaluate with the variables. They may use `noise`, a vector that stands for
     fresh standard normals. Models with the same graph share their compiled code, whatever their `pm.Data` holds.
     """
+
+    _lock = threading.Lock()  # a PyTensor function serves one caller at a time
 
     def __init__(self, model: pm.Model, extras: Mapping[str, Tensor] | None = None, noise: Tensor | None = None):
         if discrete := [variable.name for variable in model.discrete_value_vars]:
@@ -46,7 +56,7 @@ class Program:
         graph, self._shared = _fingerprint([*self._outputs.values(), *model.observed_RVs, *observed, *model.potentials])
         transforms = tuple(model.rvs_to_transforms[variable] for variable in model.free_RVs)
         roles = (tuple(self._outputs), tuple(self._shapes.items()), len(observed), len(model.potentials))
-        self._kernels = _kernels_of((graph, transforms, roles))
+        self._compiled = _compiled_for((graph, transforms, roles))
         self._data = [variable.get_value() for variable in self._shared]
 
     def with_data(self, data: Mapping[str, np.ndarray]) -> Self:
@@ -61,33 +71,35 @@ class Program:
     def density(self, *, gradient: bool) -> Call:
         """The log density, with its gradient if that is asked for."""
         purpose = "gradient" if gradient else "density"
-        if purpose not in self._kernels:
+        if purpose not in self._compiled:
             (log_density,), point = self._flatten([self.model.logp()])
             slope = pt.zeros(0)
             if gradient:
                 log_density = rewrite_graph(log_density, include=("canonicalize", "stabilize"))
                 slope = pt.grad(log_density, point)
-            self._kernels[purpose] = Kernel(point, self._shared, log_density, slope)
-        return self._kernels[purpose].bind(self._data, self.size if gradient else 0)
+            self._compiled[purpose] = Kernel(point, self._shared, log_density, slope)
+        return self._compiled[purpose].bind(self._data, self.size if gradient else 0)
 
-    def evaluate(self, points: np.ndarray, noise: np.ndarray | None = None) -> Values:
-        """Every variable and extra at `points` (chain, draw, size), each with a row of `noise`."""
-        if "values" not in self._kernels:
-            self._kernels["values"] = self._compile_values()
-        kernel, ranks = self._kernels["values"], [output.ndim for output in self._outputs.values()]
-        rows = points if noise is None else np.concatenate([points, noise], axis=-1)
-        rows = rows.reshape(math.prod(points.shape[:2]), rows.shape[-1])
-
-        # The vector starts with the shapes of what follows, since they may depend on the data.
-        header = kernel.bind(self._data, sum(ranks))(rows[:1])[1][0]
-        if not np.isfinite(header).all():
-            raise GeobayesError("the model's variables could not be evaluated; check the shapes of its data")
-        shapes = [tuple(part.astype(int)) for part in np.split(header, np.cumsum(ranks))[:-1]]
-        ends = np.cumsum([len(header), *(math.prod(shape) for shape in shapes)])
-        columns = np.split(kernel.bind(self._data, int(ends[-1]))(rows)[1], ends, axis=1)[1:-1]
+    def evaluate(self, points: np.ndarray, noise: np.ndarray) -> Values:
+        """Every variable and extra at `points` (chain, draw, size), each with its row of `noise`."""
+        if "values" not in self._compiled:
+            self._compiled["values"] = self._compile_values()
+        count = math.prod(points.shape[:2])
+        rows = [array.reshape(count, array.shape[-1]) for array in (points, noise)]
+        # Batches bound the memory that intermediate matrices take.
+        batch = max(50, min(2000, _BATCH_ELEMENTS // max([1, *(array.size for array in self._data)])))
+        parts = []
+        for start in range(0, count, batch):
+            inputs = [array[start : start + batch] for array in rows]
+            with self._lock, np.errstate(all="ignore"):
+                outputs = self._compiled["values"](*inputs, *self._data)
+            parts.append(
+                [_over_rows(*pair, len(inputs[0])) for pair in zip(outputs, self._outputs.values(), strict=True)]
+            )
+        columns = (np.concatenate(column) for column in zip(*parts, strict=True))
         return {
-            name: column.reshape(*points.shape[:2], *shape).copy()
-            for name, column, shape in zip(self._outputs, columns, shapes, strict=True)
+            name: column.reshape(*points.shape[:2], *column.shape[1:])
+            for name, column in zip(self._outputs, columns, strict=True)
         }
 
     def dataset(self, values: Values, dims: Mapping[str, Sequence[str]] | None = None) -> xr.Dataset:
@@ -119,21 +131,23 @@ class Program:
         points = self.prior_points(max(5000, 20 * self.size), rng)
         return None if points is None else np.atleast_2d(np.cov(points, rowvar=False))
 
-    def starts(self, density: Call, chains: int, rng: np.random.Generator) -> np.ndarray:
-        """One start for each chain: the likeliest of a few points from the prior's bulk.
+    def starts(self, density: Call, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Points to start chains from, each the likeliest of a few from the prior's bulk.
 
-        A few, and separate ones for each chain, so that chains start apart and R-hat can tell if they stay apart.
+        Of a few only, so that chains start apart and R-hat can tell if they stay apart.
         """
-        pool = self.prior_points(1024 * chains, rng)
+        pool = self.prior_points(4096, rng)
         if pool is None:
             centre = np.concatenate([np.ravel(value) for value in self.model.initial_point(0).values()])
-            pool = centre + rng.uniform(-1, 1, (1024 * chains, self.size))
-        bulk = np.clip(pool, *np.quantile(pool, [0.05, 0.95], axis=0))
-        for candidates in (bulk[: 8 * chains], pool):
-            log_density = density(candidates)[0].reshape(-1, chains)
-            if np.isfinite(log_density).any(axis=0).all():
-                return candidates.reshape(-1, chains, self.size)[log_density.argmax(axis=0), np.arange(chains)]
-        raise InputError("the model gives these readings no probability anywhere in its prior; check both, and units")
+            pool = centre + rng.uniform(-1, 1, (4096, self.size))
+        bulk = np.clip(pool[: 8 * count], *np.quantile(pool, [0.05, 0.95], axis=0))
+        log_density = density(bulk).reshape(8, count)
+        if np.isfinite(log_density).any(axis=0).all():
+            return bulk.reshape(8, count, self.size)[log_density.argmax(axis=0), np.arange(count)]
+        possible = pool[np.isfinite(density(pool))]
+        if not len(possible):
+            raise InputError("the model gives these readings no probability anywhere in its prior; check their units")
+        return np.resize(possible, (count, self.size))
 
     @cached_property
     def _flat_prior(self) -> Tensor:
@@ -149,19 +163,41 @@ class Program:
         example = {name: np.zeros(shape) for name, shape in self._shapes.items()}
         return join_nonshared_inputs(example, graphs, self.model.value_vars)
 
-    def _compile_values(self) -> Kernel:
+    def _compile_values(self) -> Any:
         outputs = [_tensor(output) for output in self.model.replace_rvs_by_values(list(self._outputs.values()))]
-        parts = [output.shape for output in outputs if output.ndim] + [output.ravel() for output in outputs]
-        (vector,), point = self._flatten([pt.concatenate([part.astype("float64") for part in parts])])
-        row = pt.dvector()
-        inputs = {point: pt.specify_shape(row[: self.size], self.size)}
-        if self._noise is not None:
-            inputs[self._noise] = row[self.size :]
-        return Kernel(row, self._shared, pt.zeros(()), graph_replace(vector, inputs, strict=False))
+        outputs, point = self._flatten(outputs)
+        rows, data = (
+            [pt.tensor(dtype="float64", shape=(None, self.size)), pt.dmatrix()],
+            [variable.type() for variable in self._shared],
+        )
+        batched = {point: rows[0]} | ({} if self._noise is None else {self._noise: rows[1]})
+        outputs = vectorize_graph(outputs, batched | dict(zip(self._shared, data, strict=True)))
+        outputs = rewrite_graph(outputs, include=(), custom_rewrite=out2in(_unwrap))
+        # NumPy runs whole batches about as fast as compiled code and needs no compiling, unless it has to loop.
+        loops = any(_needs_loop(node.op) for node in toposort(outputs))
+        mode = "NUMBA" if loops else Mode("py", RewriteDatabaseQuery(["merge", "minimum_compile"]))
+        return pytensor.function([*rows, *data], outputs, mode=mode, on_unused_input="ignore", accept_inplace=True)
+
+
+@node_rewriter([Blockwise])
+def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
+    """Undo the vectorising of operations that only pass their input on, or that see no row of points."""
+    if isinstance(node.op.core_op, ViewOp):
+        return list(node.inputs)
+    return None if node.op.batch_ndim(node) else node.op.core_op.make_node(*node.inputs).outputs
+
+
+def _needs_loop(op: Any) -> bool:
+    return isinstance(op, Blockwise) and not (op.gufunc_spec or getattr(op.core_op, "gufunc_spec", None))
+
+
+def _over_rows(values: np.ndarray, variable: Tensor, count: int) -> np.ndarray:
+    """What does not depend on the point comes back without the axis of rows."""
+    return np.broadcast_to(values, (count, *values.shape[values.ndim - variable.ndim :]))
 
 
 @lru_cache(maxsize=32)
-def _kernels_of(fingerprint: Hashable) -> dict[str, Kernel]:
+def _compiled_for(fingerprint: Hashable) -> dict[str, Any]:
     """The store, empty at first, that all programs with one graph share."""
     return {}
 

@@ -42,7 +42,9 @@ def fit(program: Program, parameters: Sequence[str], settings: Sampler, noise: i
     return run
 
 
-def simulate(program: Program, parameters: Sequence[str], settings: Sampler, noise: int, rng: np.random.Generator) -> Run:
+def simulate(
+    program: Program, parameters: Sequence[str], settings: Sampler, noise: int, rng: np.random.Generator
+) -> Run:
     """Independent draws from a proper prior, in the shape of a fit. They need no sampler."""
     shape = (settings.chains, settings.draws)
     points = program.prior_points(settings.chains * settings.draws, rng)
@@ -55,15 +57,15 @@ def simulate(program: Program, parameters: Sequence[str], settings: Sampler, noi
 def draw(program: Program, settings: Sampler, rng: np.random.Generator) -> tuple[np.ndarray, Values, float]:
     """Points, the sampler's statistics, and the seconds that tuning and sampling took, compilation apart."""
     density = program.density(gradient=isinstance(settings, NUTS))
-    starts = program.starts(density, settings.chains, rng)
     if isinstance(settings, NUTS):
         from geobayes.inference import nuts
 
+        starts = program.starts(density, 8 * settings.chains, rng)  # chains pick at random, and should seldom share
         nuts.prepare()
         began = time.perf_counter()
         points, stats = nuts.sample(density, starts, settings, rng)
     else:
-        covariance = program.prior_covariance(rng)
+        starts, covariance = program.starts(density, settings.chains, rng), program.prior_covariance(rng)
         metropolis.prepare(density, starts[0])
         began = time.perf_counter()
         points, stats = metropolis.sample(density, starts, covariance, settings.sized(program.size), rng)

@@ -61,7 +61,9 @@ class Metropolis(_Chains):
 
     def harder(self) -> Self:
         """The settings for a second attempt, from `sized` ones."""
-        return self.model_copy(update={"tune": 4 * (self.tune or 0), "draws": 2 * self.draws, "thin": 4 * (self.thin or 1)})
+        return self.model_copy(
+            update={"tune": 4 * (self.tune or 0), "draws": 2 * self.draws, "thin": 4 * (self.thin or 1)}
+        )
 
 
 type Sampler = NUTS | Metropolis
@@ -77,3 +79,8 @@ def read_sampler(given: object) -> Sampler:
     if str(given).lower() not in SAMPLERS:
         raise InputError(f"unknown sampler {given!r}; {suggest(str(given), SAMPLERS)}")
     return SAMPLERS[str(given).lower()]()
+
+
+def choose_sampler(own: Sampler, asked: str | Sampler | None) -> Sampler:
+    """The sampler `asked` for, or a case's `own`. One chosen by name keeps the case's settings if they are for it."""
+    return own if asked in (None, own.method) else read_sampler(asked)

@@ -27,8 +27,8 @@ type Saved = tuple[dict[str, Any], xr.DataTree]  # a fit's record and trace
 
 
 def encode(case: Case, fits: Sequence[Saved]) -> bytes:
-    last = fits[-1][1]
-    groups, records = {name: node.to_dataset() for name, node in last.children.items()}, []
+    last = dict(fits[-1][1].children)
+    groups, records = {name: node.to_dataset() for name, node in last.items()}, []
     for index, (record, trace) in enumerate(fits):
         shared = [name for name, node in trace.children.items() if name in last and node.identical(last[name])]
         groups |= {f"stages/{index}/{name}": trace[name].to_dataset() for name in trace.children if name not in shared}
@@ -50,7 +50,7 @@ def read(path: Path) -> tuple[Case, list[Saved]]:
         fits = []
         for index, record in enumerate(header["fits"]):
             groups = {name: tree[name] for name in record.pop("shared_groups")}
-            if index < len(header["fits"]) - 1 and str(index) in tree.get("stages", {}):
+            if f"/stages/{index}" in tree.groups:
                 groups |= tree[f"stages/{index}"].children
             fits.append((record, xr.DataTree.from_dict({name: node.to_dataset() for name, node in groups.items()})))
     except InputError as error:

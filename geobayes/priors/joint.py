@@ -46,5 +46,7 @@ class JointPrior:
         """Several inputs, by name, or plain numbers as one vector. Its length is data unless one has a prior."""
         numbers = [self._numbers.get(entry, np.nan) if isinstance(entry, str) else entry for entry in entries]
         vector = pm.Data(label, np.nan_to_num(np.array(numbers, dtype=float)))
-        uncertain = np.flatnonzero(np.isnan(numbers))
-        return vector[uncertain].set(pt.stack([self[str(entries[i])] for i in uncertain])) if len(uncertain) else vector
+        uncertain = np.flatnonzero(np.isnan(numbers)).tolist()
+        if not uncertain:
+            return vector
+        return vector + np.eye(len(numbers))[:, uncertain] @ pt.stack([self[str(entries[i])] for i in uncertain])

@@ -7,6 +7,7 @@ from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
+from pytensor.graph.replace import _vectorize_node
 from pytensor.tensor import TensorVariable as Tensor
 
 
@@ -40,6 +41,15 @@ def _triangular(score: Tensor, mode: Tensor) -> Tensor:
     return pt.switch(_cdf(score) < mode, rising, 1 - pt.sqrt(_cdf(-score)) * pt.sqrt(1 - mode))
 
 
+class _Quantile(OpFromGraph):
+    formula: Callable[..., Tensor]
+
+
+@_vectorize_node.register(_Quantile)
+def _over_draws(operation: _Quantile, node: Any, *inputs: Tensor) -> list[Tensor]:
+    return [operation.formula(*inputs)]
+
+
 def _with_exact_slope(quantile: Callable[..., Tensor], log_density: Callable[..., Tensor], shapes: int) -> Any:
     """A map whose slope is phi(z) / f(x), taken in logarithms. PyTensor's own overflows for narrow distributions."""
 
@@ -51,7 +61,9 @@ def _with_exact_slope(quantile: Callable[..., Tensor], log_density: Callable[...
     @cache
     def operation() -> OpFromGraph:
         inputs = [pt.dscalar() for _ in range(1 + shapes)]
-        return OpFromGraph(inputs, [quantile(*inputs)], pullback=pullback)
+        made = _Quantile(inputs, [quantile(*inputs)], pullback=pullback)
+        made.formula = quantile
+        return made
 
     return lambda *inputs: operation()(*inputs)
 

@@ -20,7 +20,10 @@ _NUMBER = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
-_MONTHS = "january february march april may june july august september october november december".split()
+_MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
 _CLOCK = re.compile(r"(?:t|[ ,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]\.?m\.?)? ?(?:z|utc|[-+]\d\d:?\d\d)?$")
 
 
@@ -54,7 +57,10 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: 8.6 proves a point and 1.250,5 a comma, but 1,250 proves nothing."""
     proven = set()
     for cell in set(cells):
-        if isinstance(cell, str) and len(marks := [m for m, pattern in _NUMBER.items() if pattern.fullmatch(cell)]) == 1:
+        if (
+            isinstance(cell, str)
+            and len(marks := [m for m, pattern in _NUMBER.items() if pattern.fullmatch(cell)]) == 1
+        ):
             proven.add(marks[0])
     return proven
 

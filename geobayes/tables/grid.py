@@ -95,7 +95,11 @@ def grids(source: ReadingsFile) -> list[Grid]:
     text = decode(content, source.encoding)
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
-    return [_grid(_split(text, mark), delimiter=mark, row_word="line") for mark in ",;\t| " if mark in text[:100_000] or mark == ","]
+    return [
+        _grid(_split(text, mark), delimiter=mark, row_word="line")
+        for mark in ",;\t| "
+        if mark in text[:100_000] or mark == ","
+    ]
 
 
 def _grid(lines: Iterable[Line], **about: str) -> Grid:

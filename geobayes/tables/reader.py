@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 from geobayes import units
@@ -34,7 +35,7 @@ def read_table(source: Any, columns: Sequence[Column]) -> Table:
     is_file = isinstance(source, ReadingsFile)
     if not is_file and not hasattr(source, "itertuples"):
         raise InputError(f"readings must be a path, a ReadingsFile or a DataFrame, not {type(source).__name__}")
-    options = source if is_file else ReadingsFile(file="readings")
+    options = source if is_file else ReadingsFile(file=Path("readings"))
     table = Table(str(options.file))
     try:
         known = [column.name for column in columns]
@@ -110,7 +111,7 @@ def _body(table: Table, header: Header, matches: list[Match]) -> tuple[list[Line
         if len(typed) == 1 and isinstance(row[0], Unreadable):
             raise InputError(row[0].cause, place=grid.place(number))
         wanted = {match: row[match.position] for match in numeric if row[match.position] is not None}
-        first = next((cell for cell in row if cell is not None), None)
+        first: Any = next((cell for cell in row if cell is not None), None)
         if not wanted and not any(map(cells.is_number, row)):
             continue
         if all(str(cell) == match.text for match, cell in wanted.items()) and len(wanted) == len(numeric):
@@ -126,7 +127,9 @@ def _body(table: Table, header: Header, matches: list[Match]) -> tuple[list[Line
                 place=grid.place(number),
             )
         elif grid.delimiter == " " and len(typed) < width:
-            raise InputError("has a gap, and spaces cannot show in which column; write - there", place=grid.place(number))
+            raise InputError(
+                "has a gap, and spaces cannot show in which column; write - there", place=grid.place(number)
+            )
         elif wanted:
             rows.append((number, row))
     return rows, second_line

@@ -66,7 +66,7 @@ class ExcavationAnalysis(Analysis):
     ) -> dict[str, xr.Dataset]:
         labels = {"observation": [f"{row['quantity']} at {row['at']:g} m" for row in readings.rows]}
         draws = {
-            "prior_predictive": prior["simulated"] @ data["reading_cell"].T,
+            "prior_predictive": prior["simulated"][..., data["reading_cell"]],
             "posterior_predictive": rng.normal(values["left_out_mean"], values["left_out_sd"]),
             "log_likelihood": values["log_likelihood"],
         }
@@ -79,7 +79,7 @@ class ExcavationAnalysis(Analysis):
     def _forecasts(self, values: Values) -> list[Row]:
         rows = []
         for quantity in reversed(QUANTITIES):
-            for stage in np.flatnonzero(_still(values, quantity) <= _MEANINGLESS):
+            for stage in np.flatnonzero(_still(values, quantity) <= _MEANINGLESS).tolist():
                 cell = graph.cell_of(self.case, quantity, stage)
                 band = mixture.describe(values["forecast_mean"][..., cell], values["forecast_sd"][..., cell])
                 rows.append({"quantity": quantity, "at": self.depths[stage], "unit": "mm", **band})

@@ -17,7 +17,12 @@ def _names(text: str) -> tuple[str, ...]:
 
 
 COLUMNS = (
-    Column("depth", "m", _names("excavation depth, stage depth, dig depth, exc depth, depth excavation, depth h, h, he"), True),
+    Column(
+        "depth",
+        "m",
+        _names("excavation depth, stage depth, dig depth, exc depth, depth excavation, depth h, h, he"),
+        True,
+    ),
     Column(
         "deflection",
         "mm",
@@ -35,7 +40,9 @@ COLUMNS = (
             "vertical displacement, vertical movement, dvm, δvm, delta vm"
         ),
     ),
-    Column("date", synonyms=_names("reading date, survey date, date read, date time, datetime, timestamp"), holds="date"),
+    Column(
+        "date", synonyms=_names("reading date, survey date, date read, date time, datetime, timestamp"), holds="date"
+    ),
     Column("stage", synonyms=_names("stage no, stage number, no, step, id"), holds="label"),
 )
 

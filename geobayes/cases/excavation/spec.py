@@ -218,10 +218,10 @@ class Excavation(Case):
         }
         found = [
             "The largest wall deflection and ground settlement of each stage follow the KJHH regression (Kung et al. "
-            "2007) for soft to medium clay and ordinary workmanship. It does not describe the first, cantilever stages, "
-            "dewatering, or the corners of a pit.",
+            "2007) for soft to medium clay and ordinary workmanship. It does not describe the first, cantilever "
+            "stages, dewatering, or the corners of a pit.",
             bias[self.bias.model],
-            "A forecast is what the instrument will read, model error included. A limit applies to the movement itself.",
+            "A forecast is what the instrument will read, model error included. A limit is on the movement itself.",
             "The updated soil parameters are those that make this model fit. They are not test results.",
         ]
         if any(limit.protection_level for limit in self.limits):

@@ -1,0 +1,3 @@
+from geobayes.cli import main
+
+main()

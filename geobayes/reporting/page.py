@@ -1,0 +1,91 @@
+"""The report: one self-contained HTML file."""
+
+import base64
+import io
+import os
+from pathlib import Path
+
+import jinja2
+import matplotlib
+
+from geobayes.cases.base import Case, Row
+from geobayes.inference import checks, diagnostics
+from geobayes.io.atomic import write_files
+from geobayes.priors.families import Prior
+from geobayes.reporting import plots, words
+from geobayes.reporting.words import Table
+from geobayes.results import Fit, History, as_history
+
+
+def report(result: Fit | History, path: str | os.PathLike[str]) -> None:
+    """Write the HTML report of a fit, or of a history of fits, to `path`."""
+    write_files({Path(path): render(as_history(result)).encode()})
+
+
+def render(history: History) -> str:
+    case, summary = history[-1].case, history.summary()
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("geobayes.reporting", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html").render(
+        summary=summary,
+        title=case.title or case.kind.capitalize(),
+        reach=words.place(case, summary["after"]),
+        headlines=words.headlines(case, summary),
+        forecasts=words.forecast_table(case, summary),
+        limits=words.limit_table(case, summary),
+        stages=_stage_table(case, summary),
+        parameters=words.parameter_table(summary),
+        convergence=Table(
+            ["Parameter", "R-hat", "Bulk ESS", "Tail ESS"],
+            [[name, *words.diagnosis(row)] for name, row in summary["parameters"].items()],
+        ),
+        inputs=_input_table(case),
+        readings=words.reading_table(case, summary["readings"]),
+        assumptions=case.assumptions(),
+        image=lambda name: _image(history, name),
+        figure=words.figure,
+        diagnostics=diagnostics,
+        checks=checks,
+    )
+
+
+def _image(history: History, name: str) -> str | None:
+    if (figure := plots.draw(history, name)) is None:
+        return None
+    with matplotlib.rc_context(plots.STYLE):
+        figure.savefig(
+            stream := io.BytesIO(), format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _stage_table(case: Case, summary: Row) -> Table:
+    """Each limit's chance, and the first parameters, after each stage."""
+    names, limits = list(summary["parameters"])[:2], [row["name"] for row in summary["limits"]]
+    rows = []
+    for stage in summary["stages"]:
+        chances = {row["name"]: words.chance(row["pf"]) for row in stage["limits"]}
+        rows.append(
+            [words.place(case, stage["after"]) + ("" if stage["converged"] else " (not converged)")]
+            + ["{} ({})".format(*words.band(stage["parameters"][name])) for name in names]
+            + [chances.get(name, "") for name in limits]
+        )
+    return Table(["After", *names, *(f"Chance of exceeding: {name}" for name in limits)], rows)
+
+
+def _input_table(case: Case) -> Table:
+    rows = [
+        [item.name, item.value.describe() if isinstance(item.value, Prior) else f"{item.value:.6g}", item.measure.unit]
+        for item in case.inputs()
+    ]
+    kinds = {"pearson": "Pearson", "spearman": "Spearman", "normal": "of the underlying normals"}
+    rows += [
+        [" and ".join(pair.between), f"correlation {pair.value:g} ({kinds[pair.kind]})", ""]
+        for pair in case.correlations
+    ]
+    return Table(["Input", "Value or prior", "Unit"], rows, labels=3)
