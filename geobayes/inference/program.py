@@ -12,10 +12,9 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.pytensorf import join_nonshared_inputs
 from pytensor.compile.mode import Mode
 from pytensor.compile.ops import ViewOp
-from pytensor.graph import Constant, RewriteDatabaseQuery, node_rewriter, rewrite_graph, vectorize_graph
+from pytensor.graph import Constant, RewriteDatabaseQuery, graph_replace, node_rewriter, rewrite_graph, vectorize_graph
 from pytensor.graph.rewriting.basic import out2in
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
@@ -158,10 +157,15 @@ class Program:
         return pt.concatenate([_tensor(part).ravel() for part in parts])
 
     def _flatten(self, graphs: list[Tensor]) -> tuple[list[Tensor], Tensor]:
-        if not self.size:
-            return graphs, pt.dvector()
-        example = {name: np.zeros(shape) for name, shape in self._shapes.items()}
-        return join_nonshared_inputs(example, graphs, self.model.value_vars)
+        """The graphs as functions of one vector, in the place of the model's value variables."""
+        point, parts, start = pt.tensor(dtype="float64", shape=(self.size,)), {}, 0
+        for variable, shape in zip(self.model.value_vars, self._shapes.values(), strict=True):
+            part = point if shape == (self.size,) else point[start : start + math.prod(shape)].reshape(shape)
+            parts[variable], start = (
+                variable.type.filter_variable(part.astype(variable.dtype)),
+                start + math.prod(shape),
+            )
+        return graph_replace(graphs, parts, strict=False), point
 
     def _compile_values(self) -> Any:
         outputs = [_tensor(output) for output in self.model.replace_rvs_by_values(list(self._outputs.values()))]

@@ -22,6 +22,7 @@ class JointPrior:
     def __init__(self, inputs: Sequence[Input], correlations: Sequence[Correlation]) -> None:
         self._numbers = {item.name: item.value for item in inputs if not isinstance(item.value, Prior)}
         self._tensors: dict[str, Tensor] = {}
+        self._scalars = pm.Data("input_numbers", np.zeros(0))
         marginals = marginals_of(inputs)
         if not marginals:
             return
@@ -32,15 +33,20 @@ class JointPrior:
         for index, (name, prior) in enumerate(marginals.items()):
             form = prior.form
             stated = [prior.below, prior.above, form.location, form.scale, *form.shapes]
-            data = pm.Data(f"{name}_prior", np.array(stated))
-            below, above, location, scale, *shapes = (data[i] for i in range(len(stated)))
+            below, above, location, scale, *shapes = map(self.scalar, stated)
             score = maps.truncate(scores[index], below, above) if prior.truncated else scores[index]
             self._tensors[name] = pm.Deterministic(name, location + scale * maps.from_normal(form.name, score, *shapes))
 
     def __getitem__(self, name: str) -> Tensor:
         if name not in self._tensors:
-            self._tensors[name] = pm.Data(name, np.float64(self._numbers[name]))
+            self._tensors[name] = self.scalar(self._numbers[name])
         return self._tensors[name]
+
+    def scalar(self, number: float) -> Tensor:
+        """A number as data. All share one vector, since each `pm.Data` slows nutpie's own compiler by a second."""
+        numbers = self._scalars.get_value()
+        self._scalars.set_value(np.append(numbers, number))
+        return self._scalars[len(numbers)]
 
     def vector(self, label: str, entries: Sequence[str | float]) -> Tensor:
         """Several inputs, by name, or plain numbers as one vector. Its length is data unless one has a prior."""

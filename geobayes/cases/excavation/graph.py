@@ -8,6 +8,7 @@ A cell is one quantity at one stage. Vectors over cells hold every stage's defle
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,96 +38,115 @@ def cell_of(case: Excavation, quantity: str, stage: int) -> int:
     return QUANTITIES.index(quantity) * len(case.stages) + stage
 
 
-def cells_of(case: Excavation, readings: Readings) -> np.ndarray:
-    return np.array([cell_of(case, row["quantity"], case.stage_at(row["at"])) for row in readings.rows], dtype=int)
-
-
 def data(case: Excavation, readings: Readings) -> dict[str, np.ndarray]:
     """The model's `pm.Data` that change with the readings."""
-    cells = cells_of(case, readings)
-    values = np.array([row["value"] for row in readings.rows], dtype=float)
-    return _layout(case, "reading", cells) | {"reading_value": values, "reading_cell": cells}
+    cells = np.array([cell_of(case, row["quantity"], case.stage_at(row["at"])) for row in readings.rows], dtype=int)
+    quantity, stage = np.divmod(cells, len(case.stages))
+    return {
+        "reading_value": np.array([row["value"] for row in readings.rows], dtype=float),
+        "reading_cell": cells,
+        "reading_stage": stage,
+        "reading_quantity": quantity,
+        "reading_lags": _lags(case)[np.ix_(stage, stage)],
+        "reading_pairs": np.equal.outer(quantity, quantity).astype(float),
+    }
 
 
 def build(case: Excavation, readings: Readings) -> Graph:
-    persistent, count = case.bias.model == "persistent", len(case.stages)
     with pm.Model(coords={"depth": case.depths()}) as model:
         inputs = JointPrior(case.inputs(), case.correlations)
-        arrays = data(case, readings) | _layout(case, "cell", np.arange(2 * count))
-        given = {name: pm.Data(name, array) for name, array in arrays.items()}
-        stages = _stages(case, inputs)
-        read, every = (_Cells(inputs, stages, given, prefix, persistent) for prefix in ("reading", "cell"))
-        for quantity, movement in zip(QUANTITIES, _kjhh(inputs, *stages), strict=True):
+        given = {name.removeprefix("reading_"): pm.Data(name, array) for name, array in data(case, readings).items()}
+        stages, bias = _stages(case, inputs), _Bias(inputs, case.bias.model == "persistent")
+        movements = [
             pm.Deterministic(f"model_{quantity}", movement, dims="depth")
+            for quantity, movement in zip(QUANTITIES, _kjhh(inputs, *stages), strict=True)
+        ]
 
-        observed, expected = given["reading_value"], read.movement * read.bias_mean
-        covariance = read.movement[:, None] * read.movement * read.bias_covariance + read.identity * read.error**2
-        SmallMvNormal("reading", expected, covariance, observed=observed)
+        # KJHH is evaluated at the readings alone, which keeps the sampler's graph small.
+        computed = _pick(_kjhh(inputs, *(vector[given["stage"]] for vector in stages)), given["quantity"])
+        mean, sd, error = (_pick(pair, given["quantity"]) for pair in (bias.mean, bias.sd, bias.error))
+        correlation = bias.in_depth(given["lags"]) * bias.across(given["pairs"])
+        covariance = (computed * sd)[:, None] * (computed * sd) * correlation
+        covariance += pt.eq(given["lags"], 0) * given["pairs"] * error**2
+        SmallMvNormal("reading", computed * mean, covariance, observed=given["value"])
         # Luo's Eq. 6.2 is the density of reading / KJHH, which is the reading's own times KJHH.
         ratio_density = 0.0
-        if not persistent:
-            ratio_density = pt.log(read.movement) * pm.Data("published", float(case.bias.model == "published"))
+        if not bias.persistent:
+            ratio_density = pt.log(computed) * inputs.scalar(case.bias.model == "published")
             pm.Potential("ratio_density", pt.sum(ratio_density))
+        given["stage_lags"] = pm.Data("stage_lags", _lags(case))
 
-    extras = _conditional(read, every, given["reading_cell"], observed, covariance, noise := pt.dvector(), persistent)
-    extras["log_likelihood"] += ratio_density
+    _, weights, precision = NormalDensity()(given["value"] - computed * mean, covariance)
+    left_out_sd, noise = pt.diagonal(precision) ** -0.5, pt.dvector()
+    left_out_score = weights * left_out_sd
+    extras = _every_cell(pt.concatenate(movements), bias, given, weights, precision, noise) | {
+        "left_out_mean": given["value"] - left_out_score * left_out_sd,
+        "left_out_sd": left_out_sd,
+        "log_likelihood": ratio_density - 0.5 * (left_out_score**2 + math.log(2 * math.pi)) - pt.log(left_out_sd),
+    }
     return Graph(model, extras, noise)
 
 
-class _Cells:
-    """KJHH's movement (mm), the bias and the measurement error at the cells that `_layout` lists under `prefix`."""
+class _Bias:
+    """The bias factors and the measurement error, each as a pair for deflection and settlement."""
 
-    def __init__(
-        self, inputs: JointPrior, stages: list[Tensor], given: dict[str, Tensor], prefix: str, persistent: bool
-    ) -> None:
-        stage, is_settlement, lags, pairs = (given[f"{prefix}_{key}"] for key in ("stage", "quantity", "lags", "pairs"))
-
-        def by_quantity(deflection: Tensor, settlement: Tensor) -> Tensor:
-            return deflection + is_settlement * (settlement - deflection)
-
-        self.movement = by_quantity(*_kjhh(inputs, *(vector[stage] for vector in stages)))
-        self.bias_mean, self.bias_sd, self.instrument = (
-            by_quantity(*(inputs[name.format(quantity)] for quantity in QUANTITIES))
+    def __init__(self, inputs: JointPrior, persistent: bool) -> None:
+        self.mean, self.sd, self.instrument = (
+            [inputs[name.format(quantity)] for quantity in QUANTITIES]
             for name in ("bias_{}_mean", "bias_{}_sd", "measurement_error_{}")
         )
-        self.error = self.instrument * float(persistent)
-        self.identity = pt.eq(lags, 0) * pairs
-        in_depth = pt.exp(-2 * lags / inputs["bias_scale_of_fluctuation"]) if persistent else pt.eq(lags, 0)
-        correlation = in_depth * (pairs + (1 - pairs) * inputs["bias_correlation"])
-        self.bias_covariance = self.bias_sd[:, None] * self.bias_sd * correlation
+        self.persistent, self.error = persistent, [sd * float(persistent) for sd in self.instrument]
+        self.correlation = inputs["bias_correlation"]
+        self._decay = -2 / inputs["bias_scale_of_fluctuation"] if persistent else None
+
+    def in_depth(self, lags: Tensor) -> Tensor:
+        """The correlation of one factor at depths `lags` apart."""
+        return pt.exp(lags * self._decay) if self.persistent else pt.eq(lags, 0).astype("float64")
+
+    def across(self, same_quantity: Tensor) -> Tensor:
+        """The correlation of two factors at one depth."""
+        return same_quantity + (1 - same_quantity) * self.correlation
 
 
-def _conditional(
-    read: _Cells, every: _Cells, cells: Tensor, observed: Tensor, covariance: Tensor, noise: Tensor, persistent: bool
+def _every_cell(
+    movement: Tensor, bias: _Bias, given: dict[str, Tensor], weights: Tensor, precision: Tensor, noise: Tensor
 ) -> dict[str, Tensor]:
     """What is known at every cell, given the inputs and the readings. None of it enters the likelihood."""
-    residual = observed - read.movement * read.bias_mean
-    _, weights, precision = NormalDensity()(residual, covariance)
-    with_readings = every.bias_covariance[:, cells] * read.movement
+    cells, in_depth, ones = given["cell"], bias.in_depth(given["stage_lags"]), pt.ones_like(given["stage_lags"][0])
+    bias_mean, bias_sd, error, instrument = (
+        pt.concatenate([each * ones for each in pair]) for pair in (bias.mean, bias.sd, bias.error, bias.instrument)
+    )
+    spread = movement * bias_sd
+
+    # Each cell's standardised factor: its covariance with the readings, and its mean and sd given them.
+    reach = in_depth[:, given["stage"]] * spread[cells]
+    with_readings = pt.concatenate([reach * bias.across(pt.eq(given["quantity"], index)) for index in (0, 1)])
     gain = with_readings @ precision
-    mean = every.movement * (every.bias_mean + gain @ residual)
-    sd = every.movement * pt.sqrt(pt.maximum(every.bias_sd**2 - (gain * with_readings).sum(axis=1), 0))
+    mean = movement * bias_mean + spread * (with_readings @ weights)
+    sd = spread * pt.sqrt(pt.maximum(1 - (gain * with_readings) @ pt.ones_like(given["value"]), 0))
 
     # A joint draw of the factors: one from their prior, corrected by the gap between its readings and the real ones.
     first, second, third = (noise[start::NOISE_PER_CELL] for start in range(NOISE_PER_CELL))
-    drawn = every.bias_mean + cholesky(every.bias_covariance + 1e-12 * every.identity) @ first
-    bias = drawn + gain @ (observed - (every.movement * drawn + every.error * second)[cells])
+    factor = cholesky(in_depth + 1e-12 * pt.eq(given["stage_lags"], 0))
+    shared, own = factor @ first[::2], factor @ first[1::2]
+    scores = pt.concatenate([shared, bias.correlation * shared + pt.sqrt(1 - bias.correlation**2) * own])
+    drawn = bias_mean + bias_sd * scores
+    corrected = drawn + bias_sd * (gain @ (given["value"] - (movement * drawn + error * second)[cells]))
 
     # Where each reading has a bias of its own, it says nothing about that of a second reading of its cell.
-    afresh = pt.zeros_like(every.instrument)[cells].set(float(not persistent))
-    left_out_sd = pt.diagonal(precision) ** -0.5
-    left_out_score = weights * left_out_sd
+    afresh = pt.zeros_like(pt.concatenate([ones, ones]))[cells].set(float(not bias.persistent))
     return {
-        "bias": bias,
-        "simulated": every.movement * pt.switch(afresh, drawn, bias) + every.error * third,
-        "forecast_mean": pt.switch(afresh, every.movement * every.bias_mean, mean),
-        "forecast_sd": pt.switch(afresh, every.movement * every.bias_sd, pt.sqrt(sd**2 + every.error**2)),
+        "bias": corrected,
+        "simulated": movement * pt.switch(afresh, drawn, corrected) + error * third,
+        "forecast_mean": pt.switch(afresh, movement * bias_mean, mean),
+        "forecast_sd": pt.switch(afresh, spread, pt.sqrt(sd**2 + error**2)),
         "movement_mean": mean,
-        "movement_sd": pt.switch(afresh, every.instrument, sd),
-        "left_out_mean": observed - left_out_score * left_out_sd,
-        "left_out_sd": left_out_sd,
-        "log_likelihood": -0.5 * left_out_score**2 - pt.log(left_out_sd) - 0.5 * math.log(2 * math.pi),
+        "movement_sd": pt.switch(afresh, instrument, sd),
     }
+
+
+def _pick(pair: Sequence[Tensor], quantity: Tensor) -> Tensor:
+    return pair[0] + quantity * (pair[1] - pair[0])
 
 
 def _stages(case: Excavation, inputs: JointPrior) -> list[Tensor]:
@@ -149,13 +169,5 @@ def _kjhh(inputs: JointPrior, depth: Tensor, stiffness: Tensor) -> tuple[Tensor,
     return deflection, deflection * kjhh.deformation_ratio(inputs["clay_fraction"], *soil)
 
 
-def _layout(case: Excavation, prefix: str, cells: np.ndarray) -> dict[str, np.ndarray]:
-    """Each cell's stage and quantity; for each two, the depth between them and 1 if they are of one quantity."""
-    quantity, stage = np.divmod(cells, len(case.stages))
-    depth = np.array(case.depths())[stage]
-    return {
-        f"{prefix}_stage": stage,
-        f"{prefix}_quantity": quantity.astype(float),
-        f"{prefix}_lags": abs(depth[:, None] - depth),
-        f"{prefix}_pairs": (quantity[:, None] == quantity).astype(float),
-    }
+def _lags(case: Excavation) -> np.ndarray:
+    return abs(np.subtract.outer(case.depths(), case.depths()))
