@@ -6,11 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr, ndtri
 
 from geobayes.inference.diagnostics import Row, describe, elements
 
-SURPRISE = 0.01  # a predictive check warns below this probability
+SURPRISE = 0.02  # a predictive check warns below this probability
 MAX_PARETO_K = 0.7
+_SCORES = ndtri(np.array([0.005, 0.05, 0.5, 0.95, 0.995]))
 
 
 def check(groups: Mapping[str, xr.Dataset], relative_ess: float) -> tuple[Row, list[str]]:
@@ -51,12 +53,17 @@ def _predictive(simulated: Mapping[str, np.ndarray], observed: Mapping[str, np.n
     """
     draws = np.stack([simulated[label].ravel() for label in observed], axis=1).astype(float)
     real = np.array(list(observed.values()), dtype=float)
-    q05, q50, q95 = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
-    # Counts can have no spread on one side; their sd then gives the scale.
-    down, up = (np.where(side > 0, side, draws.std(axis=0) + 1e-12) for side in (q50 - q05, q95 - q50))
+    knots = np.quantile(draws, ndtr(_SCORES), axis=0)
+    # Counts can have no spread between two quantiles; their sd then gives the scale.
+    gaps = np.maximum(np.diff(knots, axis=0), 0.05 * draws.std(axis=0) + 1e-12)
+    q05, q95 = knots[1], knots[3]
 
     def distance(values: np.ndarray) -> np.ndarray:
-        return np.maximum((values - q50) / up, (q50 - values) / down)
+        """Roughly the normal score's size: straight between the quantiles, and straight on beyond them."""
+        above = values > knots[2]
+        inner, outer = np.where(above, gaps[2], gaps[1]), np.where(above, gaps[3], gaps[0])
+        away = abs(values - knots[2])
+        return np.minimum(away / inner, 1) * _SCORES[3] + np.maximum(away - inner, 0) / outer * (_SCORES[4] - _SCORES[3])
 
     worst = int(distance(real).argmax())
     return {

@@ -113,8 +113,9 @@ def _every_cell(
 ) -> dict[str, Tensor]:
     """What is known at every cell, given the inputs and the readings. None of it enters the likelihood."""
     cells, in_depth, ones = given["cell"], bias.in_depth(given["stage_lags"]), pt.ones_like(given["stage_lags"][0])
+    quantity = pt.concatenate([0 * ones, ones])
     bias_mean, bias_sd, error, instrument = (
-        pt.concatenate([each * ones for each in pair]) for pair in (bias.mean, bias.sd, bias.error, bias.instrument)
+        _pick(pair, quantity) for pair in (bias.mean, bias.sd, bias.error, bias.instrument)
     )
     spread = movement * bias_sd
 
@@ -134,7 +135,7 @@ def _every_cell(
     corrected = drawn + bias_sd * (gain @ (given["value"] - (movement * drawn + error * second)[cells]))
 
     # Where each reading has a bias of its own, it says nothing about that of a second reading of its cell.
-    afresh = pt.zeros_like(pt.concatenate([ones, ones]))[cells].set(float(not bias.persistent))
+    afresh = pt.zeros_like(quantity)[cells].set(float(not bias.persistent))
     return {
         "bias": corrected,
         "simulated": movement * pt.switch(afresh, drawn, corrected) + error * third,

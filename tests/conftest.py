@@ -1,0 +1,75 @@
+import re
+import shutil
+import warnings
+from pathlib import Path
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import geobayes as gb
+
+ROOT = Path(__file__).parents[1]
+TNEC = ROOT / "models" / "tnec"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def frame(cells):
+    """The oracle's ten cells as readings."""
+    return pd.DataFrame({"depth": oracle.DEPTH, "deflection": cells[:5], "settlement": cells[5:]})
+
+
+def settlements(count):
+    """TNEC's first few settlements, as the oracle's ten cells."""
+    cells = np.full(10, np.nan)
+    cells[5 : 5 + count] = oracle.SETTLEMENT[:count]
+    return cells
+
+
+def words_of(report):
+    """A report less its pictures, whose layout varies in the last digits."""
+    return re.sub(r'src="data:[^"]*"', "", report.read_text(encoding="utf-8"))
+
+
+def quietly(function, *arguments, **options):
+    """For tests that read a result's `warnings` themselves. Anywhere else a geobayes warning fails the test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gb.GeobayesWarning)
+        return function(*arguments, **options)
+
+
+@pytest.fixture(autouse=True)
+def unexpected_warnings_fail():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", gb.GeobayesWarning)
+        yield
+
+
+@pytest.fixture(scope="session")
+def tnec():
+    return gb.load(TNEC / "model.toml")
+
+
+@pytest.fixture(scope="session")
+def history(tnec):
+    return gb.update_in_stages(tnec, seed=1)
+
+
+@pytest.fixture
+def model_file(tmp_path):
+    """A copy of the TNEC model, with some of its text replaced."""
+
+    def write(*replacements):
+        shutil.copy(TNEC / "readings.csv", tmp_path)
+        text = (TNEC / "model.toml").read_text()
+        for old, new in replacements:
+            assert old in text
+            text = text.replace(old, new)
+        (tmp_path / "model.toml").write_text(text, encoding="utf-8")
+        return tmp_path / "model.toml"
+
+    return write
