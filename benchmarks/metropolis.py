@@ -9,6 +9,7 @@ from statistics import median
 import arviz as az
 import emcee
 import numpy as np
+import pandas as pd
 import pymc as pm
 from common import TNEC, plain_tnec, table, timed
 
@@ -25,17 +26,13 @@ def least_ess(draws):
 
 
 def ours(seed, **settings):
-    import pandas as pd
-
     fit = gb.update(case, pd.DataFrame(readings), sampler=gb.Metropolis(**settings), seed=seed)
     return fit.parameters["ess"].min() / fit.trace["sample_stats"].attrs["sampling_time"]
 
 
 def pymc_metropolis(seed):
     with plain_tnec(5):
-        trace = pm.sample(
-            10_000, tune=1000, chains=2, cores=2, step=pm.Metropolis(), random_seed=seed, progressbar=False
-        )
+        trace = pm.sample(4000, tune=1000, chains=2, cores=2, step=pm.Metropolis(), random_seed=seed, progressbar=False)
     return least_ess(trace.posterior[name].values for name in ("su", "modulus")) / trace.posterior.sampling_time
 
 

@@ -21,9 +21,9 @@ for stages in range(2, 6):
     so_far = readings[:stages]
     builders = [lambda so_far=so_far: case.build(so_far), lambda stages=stages: plain_tnec(stages)]
     for build in builders:
-        rebuild(build)  # fills PyTensor's disk cache, so that the peer is timed at its best
+        rebuild(build)  # fills PyTensor's disk cache, so that the peer is timed warm
     ours = median(timed(gb.update, case, so_far)[0] for _ in range(7))
-    same, plain = (min(timed(rebuild, build)[0] for _ in range(2)) for build in builders)
+    same, plain = (timed(rebuild, build)[0] for build in builders)
     rows.append(
         [stages + 2, f"{ours:.2f}", f"{same:.1f}", f"{same / ours:.0f}x", f"{plain:.1f}", f"{plain / ours:.0f}x"]
     )

@@ -74,11 +74,18 @@ def test_a_bad_model_file_is_refused_with_file_place_and_cause(model_file, old, 
         gb.load(path)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_model_file_saved_on_windows(model_file, encoding):
     path = model_file(("Taipei", "Süd"))
     path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode(encoding))
     assert gb.load(path).title == "TNEC, Süd"
+
+
+def test_a_model_file_in_a_code_page_is_refused_rather_than_garbled(model_file):
+    path = model_file(("Taipei", "台北"))
+    path.write_bytes(path.read_text(encoding="utf-8").encode("gbk"))
+    with pytest.raises(gb.InputError, match="line 5: is not UTF-8"):
+        gb.load(path)
 
 
 def test_the_api_page_lists_exactly_the_public_names():

@@ -75,7 +75,9 @@ def test_a_map_has_exact_first_and_second_derivatives_at_the_median_and_in_the_t
     form, score = prior.form(), pt.dscalar()
     value = maps.from_normal(form.name, score, *(pt.constant(shape, dtype="float64") for shape in form.shapes))
     slope = pt.grad(value, score)
-    function = pytensor.function([score], [value, slope, pt.grad(slope, score, disconnected_inputs="ignore")], mode="FAST_COMPILE")
+    function = pytensor.function(
+        [score], [value, slope, pt.grad(slope, score, disconnected_inputs="ignore")], mode="FAST_COMPILE"
+    )
     for at in (-5.0, 0.7, 5.0) if prior.dist == "triangular" else (-5.0, 0.0, 0.7, 5.0):  # its mode is a kink
         value, slope, curvature = function(at)
         assert slope == pytest.approx(stats.norm.pdf(at) / getattr(stats, form.name).pdf(value, *form.shapes), rel=1e-6)

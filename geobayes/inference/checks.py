@@ -63,7 +63,9 @@ def _predictive(simulated: Mapping[str, np.ndarray], observed: Mapping[str, np.n
         above = values > knots[2]
         inner, outer = np.where(above, gaps[2], gaps[1]), np.where(above, gaps[3], gaps[0])
         away = abs(values - knots[2])
-        return np.minimum(away / inner, 1) * _SCORES[3] + np.maximum(away - inner, 0) / outer * (_SCORES[4] - _SCORES[3])
+        return np.minimum(away / inner, 1) * _SCORES[3] + np.maximum(away - inner, 0) / outer * (
+            _SCORES[4] - _SCORES[3]
+        )
 
     worst = int(distance(real).argmax())
     return {

@@ -22,7 +22,7 @@ def load(path: str | os.PathLike[str]) -> Case:
     try:
         if content.startswith(b"\x89HDF"):
             raise InputError("is a saved result, not a model file; open it with load_fit or `geobayes report`")
-        text = re.sub(r"\r\n?", "\n", decode(content))
+        text = re.sub(r"\r\n?", "\n", decode(content, legacy=False))
         table = tomllib.loads(text)
         check_format(table.pop("format", None), FORMAT)
         case = select(table, "kind", KINDS)
@@ -48,7 +48,8 @@ def check_format(found: object, newest: int) -> None:
 def located(error: InputError, path: Path, text: str = "") -> InputError:
     """An error about a specification's keys, with the file and, where `text` shows it, the line."""
     line = _line_of(error.keys, text)
-    return InputError(error.cause, file=path, place=f"line {line}" if line else "", keys=error.keys)
+    place = f"line {line}" if line else "" if error.keys else error.place
+    return InputError(error.cause, file=path, place=place, keys=error.keys)
 
 
 def _line_of(keys: Keys, text: str) -> int | None:

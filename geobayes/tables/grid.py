@@ -65,17 +65,21 @@ def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
     raise InputError(f"is larger than the limit of {most / 1e6:g} MB", file=path)
 
 
-def decode(content: bytes, encoding: str | None = None) -> str:
+def decode(content: bytes, encoding: str | None = None, *, legacy: bool = True) -> str:
     """Text by its byte-order mark, else `encoding`, else as UTF-16, UTF-8 or Windows-1252, whichever fits.
 
-    Numbers are the same in every legacy code page, so the last guess cannot change a reading.
+    Numbers are the same in every legacy code page, so the last guess cannot change a reading. It could garble a
+    title, so `legacy` can turn it off.
     """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     if encoding is None and content[:400].count(0) > len(content[:400]) // 4:
         encoding = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding or "utf-8")
-    except UnicodeError:
+    except UnicodeDecodeError as error:
+        if not legacy:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError("is not UTF-8 text; save the file as UTF-8", place=f"line {line}") from None
         if encoding:
             raise InputError(f"is not {encoding} text; check the file, or {option('encoding', 'cp1252')}") from None
         text = content.decode("cp1252", errors="replace")
