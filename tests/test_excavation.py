@@ -91,10 +91,10 @@ def test_both_samplers_match_quadrature(tnec, sampler, readings, correlation, mo
 
 def test_limits_in_every_form_match_quadrature(tnec):
     limits = [
-        gb.Limit(name="mm", quantity="settlement", maximum="8 cm"),
-        gb.Limit(name="share", quantity="settlement", percent_of_depth=0.35, at=17.3),
-        gb.Limit(protection_level=3),
-        gb.Limit(name="metro", protection_level="ii", quantity="deflection"),
+        gb.ExcavationLimit(name="mm", quantity="settlement", maximum="8 cm"),
+        gb.ExcavationLimit(name="share", quantity="settlement", percent_of_depth=0.35, at=17.3),
+        gb.ExcavationLimit(protection_level=3),
+        gb.ExcavationLimit(name="metro", protection_level="ii", quantity="deflection"),
     ]
     fit = gb.update(tnec.replace(limits=limits, bias={"scale_of_fluctuation": 60}), frame(settlements(3)))
     exact = oracle.quadrature(settlements(3), "persistent", scale=60)

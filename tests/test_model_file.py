@@ -24,7 +24,7 @@ def test_a_model_file_is_the_same_case_as_its_python(model_file):
             for depth, stiffness in [(8.6, 1023), (11.8, 966), (15.2, 1109), (17.3, 1115), (19.7, 1294)]
         ],
         soil=gb.ExcavationSoil(su_ratio=gb.Normal(mean=0.25, cov=0.16), modulus_ratio=gb.Normal(mean=500, cov=0.16)),
-        limits=[gb.Limit(protection_level="III")],
+        limits=[gb.ExcavationLimit(protection_level="III")],
     )
 
 
@@ -82,7 +82,7 @@ def test_a_model_file_saved_on_windows(model_file, encoding):
 
 
 def test_a_model_file_in_a_code_page_is_refused_rather_than_garbled(model_file):
-    path = model_file(("Taipei", "台北"))
+    path = model_file(("TNEC, Taipei", "台北"))
     path.write_bytes(path.read_text(encoding="utf-8").encode("gbk"))
     with pytest.raises(gb.InputError, match="line 5: is not UTF-8"):
         gb.load(path)

@@ -93,7 +93,7 @@ def _roman(level: object) -> object:
     return {"1": "I", "2": "II", "3": "III"}.get(str(level), level.upper() if isinstance(level, str) else level)
 
 
-class Limit(Spec):
+class ExcavationLimit(Spec):
     """A movement that should not be exceeded at the stage of depth `at` (m; the last by default).
 
     Give `quantity` with a `maximum` (mm) or a `percent_of_depth` of that stage; or a Shanghai `protection_level`,
@@ -142,7 +142,7 @@ class Excavation(Case):
     soil: ExcavationSoil
     bias: ExcavationBias = ExcavationBias()
     measurement_error: MeasurementError = MeasurementError()
-    limits: tuple[Limit, ...] = ()
+    limits: tuple[ExcavationLimit, ...] = ()
 
     axis = ("depth", "m")
     tolerance = 0.05
