@@ -75,12 +75,14 @@ __all__ = [
     "plot",
     "report",
     "update",
-    "update_in_stages",
+    "update_in_stages", "Plate", "PlateSoil", "Embankment", "Layer", "Drains", "Vacuum", "CrossSection", "StressPoint",
+    "SoilFactors", "Lift", "Instrument", "ModelError", "SettlementLimit", "backtest", "Backtest",
 ]  # fmt: skip
 
 # Searched in this order, lightest first.
 _HOMES = (
     "errors", "priors.families", "priors.correlation", "inference.settings", "tables.source", "cases.excavation.spec",
+    "cases.settlement.spec", "cases.settlement.embankment", "cases.settlement.plate",
     "io.model_file", "results", "updating", "comparison", "reporting.plots", "reporting.page",
 )  # fmt: skip
 

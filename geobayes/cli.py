@@ -77,14 +77,13 @@ def run(
     column: Columns = None,
 ) -> None:
     """Update a model stage by stage, and write its report."""
-    from geobayes.inference.settings import choose_sampler
     from geobayes.io.atomic import check_targets
     from geobayes.reporting import outputs, terminal, words
 
     with _errors(model):
         case, read = _load(model, context.params)
         with _about("--sampler"):
-            settings = choose_sampler(case.sampler, sampler)
+            settings = case.choose_sampler(sampler)
         out = out or Path("results", model.resolve().parent.name if model.stem == "model" else model.stem)
         check_targets([out / name for name in outputs.NAMES], [model, Path(read.source)])
         with terminal.progress("Loading") as progress:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from geobayes.cases.base import Case, Readings, Row
 from geobayes.errors import InputError
 from geobayes.inference.diagnostics import elements
-from geobayes.inference.settings import NUTS, Metropolis, choose_sampler
+from geobayes.inference.settings import NUTS, Metropolis
 from geobayes.results import SUMMARY_FORMAT, Fit
 from geobayes.updating import announce, as_case, fit_once
 
@@ -99,7 +99,7 @@ def compare_on(
 ) -> Comparison:
     fits = []
     for sampler in (nuts or "nuts", metropolis or "metropolis"):
-        fits.append(fit_once(case, readings, choose_sampler(case.sampler, sampler), seed))
+        fits.append(fit_once(case, readings, case.choose_sampler(sampler), seed))
         if "sampling_time" not in fits[-1].trace["sample_stats"].attrs:
             raise InputError("there is nothing to sample: comparing samplers needs readings and an input with a prior")
     return Comparison(*fits)

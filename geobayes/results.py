@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geobayes import units
-from geobayes.cases.base import Case, Row
+from geobayes.cases.base import Case, Readings, Row, series
 from geobayes.errors import InputError
 from geobayes.io import result_file
 from geobayes.io.atomic import write_files
@@ -46,7 +45,7 @@ class Fit:
     @property
     def readings(self) -> pd.DataFrame:
         """The readings that were used, in the documented units, as a table that `update` takes."""
-        return self.case.table(self._record["readings"])
+        return self.case.table(self._given())
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -62,13 +61,12 @@ class Fit:
     def forecast(self, at: Any = None) -> pd.DataFrame:
         """What the instruments will read, model error included, with a row for each quantity and place.
 
-        `at` is a number, a quantity with a unit, or a list of them: for an excavation, the depths of stages.
+        `at` is a number, a quantity with a unit, or a list of them: the depths of stages, or days or dates.
         """
-        table = _frame(self._record["forecasts"], ["quantity", "at", "unit", *_BAND])
-        if at is None:
-            return table
-        wanted = [at] if np.ndim(at) == 0 else at
-        return self.case.select(table, [units.number(each, self.case.axis[1]) for each in wanted])
+        rows = self._record["forecasts"]
+        if at is not None:
+            rows = self.case.forecast(self.trace, self._given(), rows, self._locate(at))
+        return _frame(rows, ["quantity", "at", "unit", *_BAND])
 
     def summary(self) -> dict[str, Any]:
         """What the command writes as summary.json."""
@@ -82,6 +80,12 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `load_fit` opens, with the specification, readings, seed and versions."""
         History((self,)).save(path)
+
+    def _given(self) -> Readings:
+        return readings_of(self._record)
+
+    def _locate(self, at: Any) -> list[float]:
+        return [self.case.locate(each, self._given()) for each in ([at] if np.ndim(at) == 0 else at)]
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -122,9 +126,14 @@ class History(Sequence[Fit]):
 
     def forecast(self, at: Any = None) -> pd.DataFrame:
         """Each fit's forecasts of the stages still to come. `after` is its last reading's place; NaN for the prior."""
-        rows = [{"after": fit._record["after"], **row} for fit in self for row in _later(fit._record)]
-        table = _frame(rows, ["after", "quantity", "at", "unit", *_BAND]).astype({"after": float})
-        return table if at is None else table[table["at"].isin(self[-1].forecast(at)["at"])].reset_index(drop=True)
+        rows = []
+        for fit in self:
+            record = fit._record
+            if at is not None:
+                later = [each for each in fit._locate(at) if record["after"] is None or each > record["after"]]
+                record = record | {"forecasts": fit.case.forecast(fit.trace, fit._given(), record["forecasts"], later)}
+            rows += [{"after": record["after"], **row} for row in _later(record)]
+        return _frame(rows, ["after", "quantity", "at", "unit", *_BAND]).astype({"after": float})
 
     def track_record(self) -> pd.DataFrame:
         """Each reading beside the forecast made just before it: `error` is mean - observed, `inside` the 90% band."""
@@ -144,9 +153,9 @@ class History(Sequence[Fit]):
 
     def _scored(self) -> Iterator[Row]:
         for before, after in pairwise(self):
-            forecasts = {(row["quantity"], row["at"]): row for row in _later(before._record)}
+            forecasts = {(series(row), row["at"]): row for row in _later(before._record)}
             for reading in after._record["readings"]:
-                if row := forecasts.get((reading["quantity"], reading["at"])):
+                if row := forecasts.get((series(reading), reading["at"])):
                     value = reading["value"]
                     score = {
                         "observed": value,
@@ -168,6 +177,10 @@ def load_history(path: str | os.PathLike[str]) -> History:
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Open a saved result's last fit."""
     return load_history(path)[-1]
+
+
+def readings_of(summary: Row) -> Readings:
+    return Readings(tuple(summary["readings"]), summary["readings_file"], context=summary.get("readings_context", {}))
 
 
 def as_history(result: Fit | History) -> History:

@@ -16,7 +16,7 @@ from geobayes.cases.base import Case, Readings
 from geobayes.cases.user_model import UserModel
 from geobayes.errors import ConvergenceWarning, GeobayesWarning, InputError
 from geobayes.inference.checks import check
-from geobayes.inference.settings import Sampler, choose_sampler
+from geobayes.inference.settings import Sampler
 from geobayes.results import Fit, History
 
 
@@ -28,7 +28,7 @@ def update(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = No
     diagnostics is run once more with more effort, and then returned with `converged` False and a `ConvergenceWarning`.
     """
     case = as_case(case)
-    fit = fit_once(case, case.read(readings), choose_sampler(case.sampler, sampler), seed)
+    fit = fit_once(case, case.read(readings), case.choose_sampler(sampler), seed)
     announce(fit.warnings, fit.converged)
     return fit
 
@@ -39,7 +39,7 @@ def update_in_stages(case: Any, readings: Any = ..., *, sampler: str | Sampler |
     Each fit is the one that `update` gives for those readings and the same seed.
     """
     case = as_case(case)
-    history = fit_stages(case, case.read(readings), choose_sampler(case.sampler, sampler), seed)
+    history = fit_stages(case, case.read(readings), case.choose_sampler(sampler), seed)
     announce(history.warnings, history.converged)
     return history
 
@@ -51,7 +51,7 @@ def as_case(case: Any) -> Case:
 def fit_stages(
     case: Case, readings: Readings, sampler: Sampler, seed: int, progress: Callable[[str], None] = lambda text: None
 ) -> History:
-    cuts, fits = readings.stages(), []
+    cuts, fits = case.cuts(readings), []
     for count, cut in enumerate([-np.inf, *cuts]):
         progress(f"Updating after stage {count} of {len(cuts)}" if count > 1 else "Compiling the model")
         fits.append(fit_once(case, readings.until(cut), sampler, seed))
@@ -75,8 +75,10 @@ def fit_once(case: Case, readings: Readings, sampler: Sampler, seed: int) -> Fit
         "forecasts": findings.forecasts,
         "limits": findings.limits,
         "prior_forecasts": findings.prior_forecasts,
+        **findings.more,
         "readings": list(readings.rows),
         "readings_file": Path(readings.source).name,
+        "readings_context": readings.context,
         "after": max(readings.stages(), default=None),
         "diagnostics": run.diagnostics | checks,
         "seed": int(seed),

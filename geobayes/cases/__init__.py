@@ -2,7 +2,11 @@
 
 from geobayes.cases.base import Case
 from geobayes.cases.excavation.spec import Excavation
+from geobayes.cases.settlement.embankment import Embankment
+from geobayes.cases.settlement.plate import Plate
 
 KINDS: dict[str, type[Case]] = {
     "excavation": Excavation,
+    "embankment": Embankment,
+    "plate": Plate,
 }

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from geobayes import units
 from geobayes.errors import InputError, suggest
 from geobayes.inference.settings import NUTS, Metropolis, read_sampler
 from geobayes.priors.correlation import Correlation, cholesky_factor
@@ -17,29 +19,41 @@ from geobayes.spec import Spec
 from geobayes.tables.source import ReadingsFile, as_file
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
     import pymc as pm
     import xarray as xr
 
+    from geobayes.inference.program import Program, Values
     from geobayes.inference.sampling import Run
 
 type Row = dict[str, Any]
 
 
+def series(row: Row) -> str:
+    """What a row of readings or forecasts belongs to."""
+    return str(row.get("instrument") or row["quantity"])
+
+
 @dataclass(frozen=True)
 class Readings:
-    """Readings that a case has checked: one row each, with `quantity`, `at`, `value`, `unit` and perhaps `date`."""
+    """Readings that a case has checked: one row each, with `quantity`, `at`, `value`, `unit` and perhaps `date`.
+
+    Where a case has several instruments for one quantity, rows also name their `instrument`. `context` is whatever
+    else the kind took from the readings, in a form that JSON holds.
+    """
 
     rows: tuple[Row, ...] = ()
     source: str = ""
     notes: tuple[str, ...] = ()
+    context: dict[str, Any] = field(default_factory=dict)
 
     def stages(self) -> list[float]:
         """The places or times at which something was read, in order."""
         return sorted({row["at"] for row in self.rows})
 
     def until(self, at: float) -> Readings:
-        return Readings(tuple(row for row in self.rows if row["at"] <= at), self.source, self.notes)
+        return replace(self, rows=tuple(row for row in self.rows if row["at"] <= at))
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,7 @@ class Timeline:
     load: list[float]
     load_label: str
     load_downwards: bool
+    continuous: bool = False  # time, rather than stages
 
 
 @dataclass(frozen=True)
@@ -63,6 +78,7 @@ class Findings:
     prior_forecasts: list[Row] = field(default_factory=list)
     limits: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    more: dict[str, list[Row]] = field(default_factory=dict)  # further keys of the summary
 
 
 class Analysis(ABC):
@@ -71,6 +87,27 @@ class Analysis(ABC):
     @abstractmethod
     def fit(self, readings: Readings, sampler: NUTS | Metropolis, seed: int) -> tuple[Run, Findings]:
         """Sample the posterior and interpret it."""
+
+    def predict(self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator) -> list[np.ndarray | None]:
+        """Draws of what each of `rows` will read, from a fit to `readings`; None where it gives no forecast."""
+        raise InputError("this kind of case makes no forecasts")
+
+    def replan(self, trace: xr.DataTree, readings: Readings, changes: Row) -> tuple[Case, Readings, Findings]:
+        """A fit's case, readings and findings, with `changes` to what is still to come."""
+        raise InputError("only a plate or an embankment can be planned again without a new fit")
+
+    @staticmethod
+    def reading_groups(program: Program, draws: Values, labels: list[str], observed: np.ndarray) -> dict[str, xr.Dataset]:
+        """The trace's groups that have a value for each reading."""
+        import xarray as xr
+
+        seen: Counter[str] = Counter()
+        for index, label in enumerate(labels):
+            seen[label] += 1
+            labels[index] += f" ({seen[label]})" * (seen[label] > 1)
+        coords, dims = {"observation": labels}, {"reading": ["observation"]}
+        groups = {group: program.dataset({"reading": array}, dims).assign_coords(coords) for group, array in draws.items()}
+        return groups | {"observed_data": xr.Dataset({"reading": ("observation", observed)}, coords)}
 
 
 class Case(Spec):
@@ -83,7 +120,6 @@ class Case(Spec):
     correlations: tuple[Correlation, ...] = ()
 
     axis: ClassVar[tuple[str, str]] = ("at", "")  # what a forecast's `at` measures, and its unit
-    tolerance: ClassVar[float] = 0.0  # how far an `at` may be from the one it means
 
     @model_validator(mode="after")
     def _check_correlations(self) -> Self:
@@ -113,31 +149,45 @@ class Case(Spec):
             if isinstance(item.value, Prior) and (lost := marginal(item.value, item.measure).lost) > 0.01
         ]
 
-    def table(self, rows: list[Row]) -> pd.DataFrame:
+    def table(self, readings: Readings) -> pd.DataFrame:
         """Checked readings as a table that `read` takes back."""
         import pandas as pd
 
         wide: dict[float, Row] = {}
-        for row in rows:
+        for row in readings.rows:
             dated = {"date": row["date"]} if "date" in row else {}
             wide.setdefault(row["at"], {self.axis[0]: row["at"]}).update(dated, **{row["quantity"]: row["value"]})
         return pd.DataFrame(wide.values())
 
-    def select(self, forecasts: pd.DataFrame, at: list[float]) -> pd.DataFrame:
-        """The rows of a fit's forecasts at each of `at`."""
-        import pandas as pd
+    def choose_sampler(self, asked: Any) -> NUTS | Metropolis:
+        """The sampler `asked` for, or the case's own. One chosen by name keeps the case's settings if they are for it."""
+        return self.sampler if asked in (None, self.sampler.method) else read_sampler(asked)
 
-        known = sorted(set(forecasts["at"]))
-        nearest = [min(known, key=lambda each: abs(each - wanted), default=None) for wanted in at]
-        for wanted, found in zip(at, nearest, strict=True):
-            if found is None or abs(found - wanted) > self.tolerance:
+    def cuts(self, readings: Readings) -> list[float]:
+        """Where staged updating refits."""
+        return readings.stages()
+
+    def locate(self, at: Any, readings: Readings) -> float:
+        """The `at` that a user's number, quantity or date stands for."""
+        return units.number(at, self.axis[1])
+
+    def label(self, at: float, readings: Readings) -> str:
+        return f"{at:g} {self.axis[1]}"
+
+    def forecast(self, trace: xr.DataTree, readings: Readings, stored: list[Row], at: list[float]) -> list[Row]:
+        """A fit's forecasts at `at`. Unless a kind can work out more, they are among those `stored`."""
+        known = {row["at"]: None for row in stored}
+        for wanted in at:
+            if wanted not in known:
                 choices = suggest("", (f"{each:g}" for each in known))
                 raise InputError(f"there is no forecast at {wanted:g} {self.axis[1]}; {choices}", keys=("at",))
-        return pd.concat(
-            [forecasts[:0], *(forecasts[forecasts["at"] == found] for found in nearest)], ignore_index=True
-        )
+        return [row for wanted in at for row in stored if row["at"] == wanted]
 
-    def timeline(self) -> Timeline | None:
+    def rivals(self, readings: Readings, rows: list[Row]) -> dict[str, list[float | None]]:
+        """What the customary methods forecast for each of `rows`, by method."""
+        return {}
+
+    def timeline(self, readings: Readings) -> Timeline | None:
         return None
 
     def assumptions(self) -> list[str]:

@@ -35,7 +35,7 @@ def describe(means: np.ndarray, sds: np.ndarray) -> Row:
     return row
 
 
-def exceedance(means: np.ndarray, sds: np.ndarray, limit: np.ndarray | float) -> Row:
+def exceedance(means: np.ndarray, sds: np.ndarray, limit: np.ndarray | float, error: bool = True) -> Row:
     """The probability `pf` of passing `limit`, its Monte Carlo standard error, and beta = -Phi^-1(pf)."""
     from arviz_stats.base import array_stats
 
@@ -45,5 +45,5 @@ def exceedance(means: np.ndarray, sds: np.ndarray, limit: np.ndarray | float) ->
     return {
         "beta": float(-ndtri_exp(above) if above < below else ndtri_exp(below)),
         "pf": min(math.exp(above), 1.0),
-        "pf_error": float(array_stats.mcse(chances, method="mean")) if np.ptp(chances) else 0.0,
+        "pf_error": float(array_stats.mcse(chances, method="mean")) if error and np.ptp(chances) else 0.0,
     }

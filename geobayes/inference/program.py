@@ -18,10 +18,12 @@ from pytensor.graph import Constant, RewriteDatabaseQuery, graph_replace, node_r
 from pytensor.graph.rewriting.basic import out2in
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.basic import Join
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.basic import NormalRV
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
+from geobayes.compiled.operation import CompiledOp
 from geobayes.errors import InputError
 from geobayes.inference.kernels import Call, Kernel
 
@@ -35,14 +37,15 @@ class Program:
 
     `extras` are further graphs to evaluate with the variables. They may use `noise`, a vector that stands for
     fresh standard normals. Models with the same graph share their compiled code, whatever their `pm.Data` holds.
+    `batch` is how many points to evaluate at once, where the size of the data does not show what memory allows.
     """
 
     _lock = threading.Lock()  # a PyTensor function serves one caller at a time
 
-    def __init__(self, model: pm.Model, extras: Mapping[str, Tensor] | None = None, noise: Tensor | None = None):
+    def __init__(self, model: pm.Model, extras: Mapping[str, Tensor] | None = None, noise: Tensor | None = None, batch: int = 0):
         if discrete := [variable.name for variable in model.discrete_value_vars]:
             raise InputError(f"the samplers need a continuous model, but {', '.join(discrete)} is discrete")
-        self.model, self._noise = model, noise
+        self.model, self._noise, self._batch = model, noise, batch
         self.variables = [variable.name for variable in model.free_RVs + model.deterministics]
         self._outputs = {name: model[name] for name in self.variables} | dict(extras or {})
         self._standard = all(_is_standard_normal(model, variable) for variable in model.free_RVs)
@@ -86,7 +89,7 @@ class Program:
         count = math.prod(points.shape[:2])
         rows = [array.reshape(count, array.shape[-1]) for array in (points, noise)]
         # Batches bound the memory that intermediate matrices take.
-        batch = max(50, min(2000, _BATCH_ELEMENTS // max([1, *(array.size for array in self._data)])))
+        batch = self._batch or max(50, min(2000, _BATCH_ELEMENTS // max([1, *(array.size for array in self._data)])))
         parts = []
         for start in range(0, count, batch):
             inputs = [array[start : start + batch] for array in rows]
@@ -185,14 +188,23 @@ class Program:
 
 @node_rewriter([Blockwise])
 def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
-    """Undo the vectorising of operations that only pass their input on, or that see no row of points."""
+    """Undo the vectorising of operations that only pass their input on, see no row of points, or join."""
     if isinstance(node.op.core_op, ViewOp):
         return list(node.inputs)
-    return None if node.op.batch_ndim(node) else node.op.core_op.make_node(*node.inputs).outputs
+    if not (rows := node.op.batch_ndim(node)):
+        return node.op.core_op.make_node(*node.inputs).outputs
+    if isinstance(node.op.core_op, Join):  # of parts of which only some vary from row to row
+        count = next(each.shape[0] for each in node.inputs if not each.type.broadcastable[0])
+        parts = [pt.broadcast_to(each, (count, *tuple(each.shape)[1:])) for each in node.inputs]
+        return [pt.concatenate(parts, axis=node.op.core_op.axis + rows)]
+    return None
 
 
 def _needs_loop(op: Any) -> bool:
-    return isinstance(op, Blockwise) and not (op.gufunc_spec or getattr(op.core_op, "gufunc_spec", None))
+    """A `CompiledOp` does enough work in each call for a loop in Python not to matter."""
+    if not isinstance(op, Blockwise) or isinstance(op.core_op, CompiledOp):
+        return False
+    return not (op.gufunc_spec or getattr(op.core_op, "gufunc_spec", None))
 
 
 def _over_rows(values: np.ndarray, variable: Tensor, count: int) -> np.ndarray:

@@ -79,8 +79,3 @@ def read_sampler(given: object) -> Sampler:
     if str(given).lower() not in SAMPLERS:
         raise InputError(f"unknown sampler {given!r}; {suggest(str(given), SAMPLERS)}")
     return SAMPLERS[str(given).lower()]()
-
-
-def choose_sampler(own: Sampler, asked: str | Sampler | None) -> Sampler:
-    """The sampler `asked` for, or a case's `own`. One chosen by name keeps the case's settings if they are for it."""
-    return own if asked in (None, own.method) else read_sampler(asked)

@@ -53,6 +53,13 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, Real) and not isinstance(cell, bool)
 
 
+def is_moment(cell: Any) -> bool:
+    """Whether a cell looks like a date or a time of day, and not like a number of days."""
+    if isinstance(cell, str):
+        return not is_number(cell) and bool(re.search(r"\d\D+\d", cell)) and not re.fullmatch(r"[\d.,]+ *[A-Za-z]+", cell)
+    return isinstance(cell, date | time)
+
+
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: 8.6 proves a point and 1.250,5 a comma, but 1,250 proves nothing."""
     proven = set()

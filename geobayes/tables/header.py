@@ -12,6 +12,7 @@ from geobayes.tables.grid import Grid, Unreadable
 from geobayes.tables.source import Column, option
 
 _QUALIFIERS = re.compile(r"\b(?:max|maximum|observed|measured|obs|total|the|of)\b")
+_PERIODS = ("day", "week", "month", "year")  # headers that are their own unit
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,14 @@ def _match(position: int, text: str, columns: Sequence[Column], renamed: Mapping
         if column.name in renamed and words(renamed[column.name]) in (words(text), words(name)):
             unit = unit or (trailing[2] if trailing else None)
             return Match(column, position, text, unit if unit and units.converts(unit, column.unit) else None)
+    found = []
     for column in columns:
         known = () if column.name in renamed else (column.name, *column.synonyms)
         if words(name) in known:
-            return Match(column, position, text, unit)
-        if trailing and words(trailing[1]) in known and units.converts(trailing[2], column.unit):
-            return Match(column, position, text, trailing[2])
-    return None
+            itself = words(name) if column.or_dates and words(name).rstrip("s") in _PERIODS else None
+            found.append(Match(column, position, text, unit or itself))
+        elif trailing and words(trailing[1]) in known and units.converts(trailing[2], column.unit):
+            found.append(Match(column, position, text, trailing[2]))
+    # One name can stand for two columns, as a surcharge does in m and in kPa.
+    fitting = [each for each in found if len(found) > 1 and each.unit and units.converts(each.unit, each.column.unit)]
+    return next(iter(fitting + found), None)

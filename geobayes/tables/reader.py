@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
@@ -22,6 +22,7 @@ class Table:
 
     source: str
     columns: dict[str, list[Any]] = field(default_factory=dict)
+    units: dict[str, str | None] = field(default_factory=dict)  # as the source gave them
     places: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -59,6 +60,7 @@ def _frame_grid(frame: Any) -> Grid:
 def _fill(table: Table, header: Header, columns: Sequence[Column], options: ReadingsFile, is_file: bool) -> None:
     grid, matches = header.grid, [match for match in header.matches if match.column.holds != "label"]
     rows, second_line = _body(table, header, matches)
+    matches = _with_dates(matches, rows, columns)
     table.places.extend(grid.place(number) for number, _ in rows)
     header_place = grid.place(grid.head[header.index][0])
 
@@ -71,6 +73,16 @@ def _fill(table: Table, header: Header, columns: Sequence[Column], options: Read
                 raw[match], unit[match] = _without_units(raw[match], stated, match.column)
             except InputError as error:
                 raise InputError(error.cause, place=f"{header_place}, column {match.text!r}") from None
+
+    bare = [match for match, given in unit.items() if not given and any(cell is not None for cell in raw[match])]
+    if missing := [match for match in bare if match.column.needs_unit]:
+        example, flags = f"{missing[0].text} ({missing[0].column.unit})", " ".join(f"--unit {m.column.name}=UNIT" for m in missing)
+        raise InputError(
+            f"no unit for {', '.join(repr(match.text) for match in missing)}; write it in the header, as in {example!r}, "
+            f"or set units for the readings ({flags} on the command line)",
+            place=header_place,
+        )
+    table.units.update({match.column.name: given for match, given in unit.items()})
 
     # A file that separates with commas writes decimal points; elsewhere the cells must show which it writes.
     marks = cells.decimal_marks(chain(*(raw[match] for match in unit)))
@@ -85,7 +97,7 @@ def _fill(table: Table, header: Header, columns: Sequence[Column], options: Read
             table.columns.setdefault(match.column.name, values)
         except cells.CellError as error:
             place = f"{table.places[error.index]}, column {match.text!r}"
-            if match in unit:
+            if match in unit or (match.column.unless and all(each.column.name != match.column.unless for each in matches)):
                 raise InputError(error.cause, place=place) from None
             table.notes.append(f"The dates, which enter no calculation, were left out: {place}: {error.cause}.")
 
@@ -93,9 +105,8 @@ def _fill(table: Table, header: Header, columns: Sequence[Column], options: Read
         values = table.columns.get(match.column.name, [])
         if match.column.required and (blank := [row for row, value in enumerate(values) if math.isnan(value)]):
             raise table.error(blank[0], f"has readings but no {match.column.name}")
-    bare = [match.column for match, given in unit.items() if not given and any(raw[match])]
     if bare and is_file:
-        taken = ", ".join(f"{column.name} in {column.unit}" for column in bare)
+        taken = ", ".join(f"{match.column.name} in {match.column.unit}" for match in bare)
         table.notes.append(f"The readings' header gives no unit, so the documented one applies: {taken}.")
     _note_unused(table, header, rows, columns, header_place)
 
@@ -133,6 +144,19 @@ def _body(table: Table, header: Header, matches: list[Match]) -> tuple[list[Line
         elif wanted:
             rows.append((number, row))
     return rows, second_line
+
+
+def _with_dates(matches: list[Match], rows: list[Line], columns: Sequence[Column]) -> list[Match]:
+    """A column of times that holds no number holds the dates; or, beside a column of dates, the time of day."""
+    dates = next((column for column in columns if column.holds == "date"), None)
+    found = []
+    for match in matches:
+        filled = [row[match.position] for _, row in rows if row[match.position] is not None]
+        if not (dates and match.column.or_dates and filled and all(map(cells.is_moment, filled))):
+            found.append(match)
+        elif all(each.column != dates for each in matches):
+            found.append(replace(match, column=dates))
+    return found
 
 
 def _is_unit(cell: Any, column: Column) -> bool:

@@ -54,8 +54,8 @@ def as_file(given: Any) -> Any:
 class Column:
     """A column that a case reads. `synonyms` are in lower case, with single spaces.
 
-    Dates are a record of when a row was read and enter no calculation: unreadable ones give a note, not an error.
-    A "label" column is recognised so that it can be passed over quietly.
+    Unreadable dates give a note, or an error if they are needed: where the column `unless` is named, and absent.
+    A column that `needs_unit` has no documented one to fall back on. One with `or_dates` may hold the dates. A "label" column is recognised so that it can be passed over quietly.
     """
 
     name: str
@@ -63,6 +63,20 @@ class Column:
     synonyms: tuple[str, ...] = ()
     required: bool = False
     holds: Literal["number", "date", "label"] = "number"
+    needs_unit: bool = False
+    or_dates: bool = False
+    unless: str = ""
+
+
+def names(text: str) -> tuple[str, ...]:
+    return tuple(text.split(", "))
+
+
+DATE = Column("date", synonyms=names("reading date, survey date, date read, date time, datetime, timestamp"), holds="date")
+SETTLEMENT_NAMES = names(
+    "settlements, settle, sett, ground settlement, surface settlement, ground surface settlement, subsidence, "
+    "cumulative settlement, plate settlement, vertical displacement, vertical movement"
+)
 
 
 def option(key: str, example: str) -> str:

@@ -53,6 +53,9 @@ class ExcavationAnalysis(Analysis):
         limits = self._limits(run.values, readings, warnings)
         return run, Findings(groups, forecasts, prior_forecasts, limits, warnings)
 
+    def predict(self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator) -> list[np.ndarray | None]:
+        return [trace["predictions"][row["quantity"]].values[..., self.case.stage_at(row["at"])] for row in rows]
+
     def _simulate_prior(self, sampler: Sampler, seed: int) -> tuple[Run, list[Row]]:
         run = sampling.simulate(self.program, self.parameters, sampler, self.noise, np.random.default_rng([seed, 0]))
         return run, self._forecasts(run.values)
@@ -64,17 +67,13 @@ class ExcavationAnalysis(Analysis):
     def _at_readings(
         self, values: Values, prior: Values, readings: Readings, data: Values, rng: np.random.Generator
     ) -> dict[str, xr.Dataset]:
-        labels = {"observation": [f"{row['quantity']} at {row['at']:g} m" for row in readings.rows]}
         draws = {
             "prior_predictive": prior["simulated"][..., data["reading_cell"]],
             "posterior_predictive": rng.normal(values["left_out_mean"], values["left_out_sd"]),
             "log_likelihood": values["log_likelihood"],
         }
-        groups = {
-            group: self.program.dataset({"reading": array}, {"reading": ["observation"]}).assign_coords(labels)
-            for group, array in draws.items()
-        }
-        return groups | {"observed_data": xr.Dataset({"reading": ("observation", data["reading_value"])}, labels)}
+        labels = [f"{row['quantity']} at {row['at']:g} m" for row in readings.rows]
+        return self.reading_groups(self.program, draws, labels, data["reading_value"])
 
     def _forecasts(self, values: Values) -> list[Row]:
         rows = []

@@ -9,41 +9,28 @@ from geobayes.errors import InputError
 from geobayes.priors.inputs import nominal
 from geobayes.tables.header import rename_hint
 from geobayes.tables.reader import Table, read_table
-from geobayes.tables.source import Column
-
-
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(text.split(", "))
+from geobayes.tables.source import DATE, SETTLEMENT_NAMES, Column, names
 
 
 COLUMNS = (
     Column(
         "depth",
         "m",
-        _names("excavation depth, stage depth, dig depth, exc depth, depth excavation, depth h, h, he"),
+        names("excavation depth, stage depth, dig depth, exc depth, depth excavation, depth h, h, he"),
         True,
     ),
     Column(
         "deflection",
         "mm",
-        _names(
+        names(
             "deflections, defl, wall deflection, lateral deflection, lateral wall deflection, horizontal deflection, "
             "wall displacement, wall movement, lateral displacement, horizontal displacement, lateral movement, "
             "inclinometer, dhm, δhm, delta hm"
         ),
     ),
-    Column(
-        "settlement",
-        "mm",
-        _names(
-            "settlements, settle, sett, ground settlement, surface settlement, ground surface settlement, subsidence, "
-            "vertical displacement, vertical movement, dvm, δvm, delta vm"
-        ),
-    ),
-    Column(
-        "date", synonyms=_names("reading date, survey date, date read, date time, datetime, timestamp"), holds="date"
-    ),
-    Column("stage", synonyms=_names("stage no, stage number, no, step, id"), holds="label"),
+    Column("settlement", "mm", (*SETTLEMENT_NAMES, "dvm", "δvm", "delta vm")),
+    DATE,
+    Column("stage", synonyms=names("stage no, stage number, no, step, id"), holds="label"),
 )
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 QUANTITIES = ("deflection", "settlement")
 MAX_STAGES = 40
+DEPTH_TOLERANCE = 0.05  # m; how far a depth may be from the stage that it means
 # Shanghai's limits (PSCG 2000, in Luo 2011, Table 1.1), in per cent of the final depth
 PROTECTION_LEVELS = {
     "I": {"deflection": 0.14, "settlement": 0.1},
@@ -145,7 +146,6 @@ class Excavation(Case):
     limits: tuple[ExcavationLimit, ...] = ()
 
     axis = ("depth", "m")
-    tolerance = 0.05
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -175,7 +175,7 @@ class Excavation(Case):
         """The index of the stage at this depth."""
         depths = self.depths()
         index = min(range(len(depths)), key=lambda i: abs(depths[i] - depth))
-        if abs(depths[index] - depth) > self.tolerance:
+        if abs(depths[index] - depth) > DEPTH_TOLERANCE:
             listed = ", ".join(f"{each:g}" for each in depths)
             raise InputError(f"no stage has a depth of {depth:g} m; the stages are at {listed} m", keys=keys)
         return index
@@ -203,7 +203,10 @@ class Excavation(Case):
                 found.append(Threshold(name, quantity, stage, millimetres, source))
         return found
 
-    def timeline(self) -> Timeline:
+    def locate(self, at: Any, readings: Readings) -> float:
+        return self.depths()[self.stage_at(super().locate(at, readings), keys=("at",))]
+
+    def timeline(self, readings: Readings) -> Timeline:
         depths = self.depths()
         return Timeline(depths, list(range(1, len(depths) + 1)), "Stage, by its depth (m)", depths, "Dug to (m)", True)
 

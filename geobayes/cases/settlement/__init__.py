@@ -1,0 +1,1 @@
+"""Settlement under fill: `kind = "embankment"`, with layers, and `kind = "plate"`, with none."""

@@ -1,0 +1,145 @@
+"""Fitting a settlement case, and forecasting from a fit."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+
+from geobayes.cases.base import Analysis, Findings, Readings, Row
+from geobayes.cases.settlement import days
+from geobayes.cases.settlement.forecasting import Forecaster, outlook
+from geobayes.cases.settlement.graph import Graph
+from geobayes.cases.settlement.readings import with_default_days
+from geobayes.cases.settlement.schedule import Plan, Schedule
+from geobayes.cases.settlement.spec import SettlementCase, check_lifts
+from geobayes.errors import InputError, suggest
+from geobayes.inference import sampling
+from geobayes.inference.program import Program, Values
+from geobayes.inference.sampling import Run
+from geobayes.inference.settings import Sampler
+from geobayes.priors.families import Prior
+from geobayes.priors.inputs import marginals_of
+
+_FUTURE = ("fill", "permanent_fill", "limits", "design_life", "forecast_at")
+_WIDE = 0.5  # a band this wide, against the settlement, gets a warning
+_MOST_NAMED = 5
+
+
+@lru_cache(maxsize=4)
+def analysis_of(case: SettlementCase) -> "SettlementAnalysis":
+    return SettlementAnalysis(case)
+
+
+class SettlementAnalysis(Analysis):
+    def __init__(self, case: SettlementCase) -> None:
+        self.case, self.parameters = case, list(marginals_of(case.inputs()))
+        self._programs: tuple[Program, Program] | None = None
+
+    def programs(self, readings: Readings) -> tuple[Program, Program]:
+        """For sampling and checks, and for forecasts. Any readings serve to build them; their data is swapped later."""
+        if self._programs is None:
+            graph, noise = Graph(self.case, readings), pt.dvector()
+            batch = 500 if self.case.lumped else 40
+            self._programs = Program(graph.model, graph.checks(noise), noise, batch), Program(graph.model, graph.forecasts(), batch=batch)
+        return self._programs
+
+    def fit(self, readings: Readings, sampler: Sampler, seed: int) -> tuple[Run, Findings]:
+        schedule = Schedule(Plan(self.case, readings))
+        program, count = self.programs(readings)[0].with_data(schedule.data), len(schedule.rows)
+        prior = run = sampling.simulate(program, self.parameters, sampler, count, np.random.default_rng([seed, 0]))
+        groups, warnings = {"prior": prior.posterior}, self._about_fill(schedule.plan)
+        if count:
+            rng = np.random.default_rng([seed, 1])
+            run = sampling.fit(program, self.parameters, sampler, count, rng)
+            groups |= self._at_readings(program, run.values, prior.values, schedule, rng)
+            warnings += self._anomalies(run.values, schedule)
+        findings = self._findings(self._points(run.posterior), readings)
+        return run, replace(findings, groups={"posterior": run.posterior, **groups}, warnings=warnings + findings.warnings)
+
+    def predict(self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator) -> list[np.ndarray | None]:
+        forecaster = self.forecaster(trace, readings, [row["at"] for row in rows], outlook=False)
+        names = [each.name for each in forecaster.gauges]
+        # An instrument whose zero is yet to be read has no datum to forecast from.
+        later = {name for name, (day, _) in readings.context["zeros"].items() if day > max(readings.stages())}
+        return [
+            None if row["instrument"] in later else rng.normal(*forecaster.distribution(row["quantity"], row["at"], names.index(row["instrument"])))
+            for row in rows
+        ]
+
+    def replan(self, trace: xr.DataTree, readings: Readings, changes: dict[str, Any]) -> tuple[SettlementCase, Readings, Findings]:
+        for key in changes:
+            if key not in _FUTURE:
+                raise InputError(f"cannot change without a new fit; {suggest(key, _FUTURE)}", keys=(key,))
+        origin, last = readings.context["origin"], max(readings.stages(), default=-np.inf)
+        if "fill" in changes:
+            if not Plan(self.case, readings).known:
+                raise InputError("another plan needs the fill so far, and the readings have none", keys=("fill",))
+            lifts = self.case.replace(fill=changes["fill"]).fill
+            check_lifts(lifts, origin)
+            plan = [[days.resolve(lift.time, origin), lift.thickness, lift.duration] for lift in lifts]
+            for index, (start, thickness, _) in enumerate(plan):
+                if isinstance(thickness, Prior):
+                    raise InputError("must be a number: a prior needs a new fit", keys=("fill", index, "thickness"))
+                if start < last:
+                    raise InputError(f"is before the last reading, on day {last:g}; list only the lifts to come", keys=("fill", index, "time"))
+            readings = replace(readings, context=readings.context | {"plan": plan})
+        case = self.case.replace(**{key: value for key, value in changes.items() if key != "fill"})
+        if marginals_of(case.inputs()) != marginals_of(self.case.inputs()):
+            raise InputError("adding or changing a prior needs a new fit")
+        readings = with_default_days(case, readings)
+        return case, readings, analysis_of(case)._findings(self._points(trace["posterior"].to_dataset()), readings)
+
+    def _points(self, posterior: xr.Dataset) -> np.ndarray:
+        if not self.parameters:
+            return np.zeros((2, 10, 0))
+        return posterior["z"].sel(input=self.parameters).values
+
+    def forecaster(self, trace: xr.DataTree, readings: Readings, at: list[float], outlook: bool = True) -> Forecaster:
+        points = self._points(trace["posterior"].to_dataset())
+        return Forecaster(self.case, self.programs(readings)[1], points, Plan(self.case, readings), at, outlook)
+
+    def _findings(self, points: np.ndarray, readings: Readings) -> Findings:
+        rows = outlook(self.case, self.programs(readings)[1], points, readings)
+        last = [row for row in rows["forecasts"] if row["quantity"] == "settlement"][-1:]
+        cautions = [
+            f"The readings say little yet: the band on day {row['at']:g} is {(row['q95'] - row['q05']) / row['mean']:.0%} of the forecast."
+            for row in last
+            if readings.rows and row["q95"] - row["q05"] > _WIDE * row["mean"] > 0
+        ]
+        return Findings({}, rows.pop("forecasts"), [], rows.pop("limits"), cautions, more=rows)
+
+    def _at_readings(self, program: Program, values: Values, prior: Values, schedule: Schedule, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+        read = {index: row for index, (_, _, row) in enumerate(schedule.rows) if row}
+        scale = np.array([schedule.metres if row["quantity"] == "settlement" else 1.0 for row in read.values()])
+        mean, sd, log_likelihood = (values[key][..., list(read)] for key in ("mean", "sd", "log_likelihood"))
+        # Anomalies are reported by name, so the posterior's check is left to judge the rest.
+        observed = np.array([row["value"] for row in read.values()])
+        anomalous = rng.random(mean.shape) < values["anomaly"][..., list(read)]
+        draws = {
+            "prior_predictive": prior["simulated"][..., list(read)] / scale,
+            "posterior_predictive": rng.normal(np.where(anomalous, observed * scale, mean), sd) / scale,
+            "log_likelihood": log_likelihood + np.log(scale),
+        }
+        return self.reading_groups(program, draws, [f"{row['instrument']} on day {row['at']:g}" for row in read.values()], observed)
+
+    def _anomalies(self, values: Values, schedule: Schedule) -> list[str]:
+        chances = values["anomaly"].mean(axis=(0, 1))
+        odd = [row for chance, (_, _, row) in zip(chances, schedule.rows, strict=True) if row and chance > 0.9]
+        if not odd:
+            return []
+        named = ", ".join(f"{row['instrument']} on day {row['at']:g}" for row in odd[-_MOST_NAMED:])
+        more = f", and {len(odd) - _MOST_NAMED} earlier" * (len(odd) > _MOST_NAMED)
+        found = [f"Treated as outliers or jumps in the survey, and not as ground movement: {named}{more}."]
+        if odd[-1]["at"] == max(schedule.plan.readings.stages()):
+            found.append("The last reading is among them. If it is real, such as a slip or an unrecorded lift, the forecast is too low: read again.")
+        return found
+
+    def _about_fill(self, plan: Plan) -> list[str]:
+        if plan.known or not plan.readings.rows:
+            return []
+        skipped = sum(row["at"] < plan.start for row in plan.readings.rows)
+        found = "The readings have no fill column, so the load is taken to stay as it is."
+        return [found + f" Settlement last sped up on day {plan.start:g}; the {skipped} readings before were not fitted." * bool(skipped)]

@@ -1,0 +1,70 @@
+"""Making sense of a surveyed record: the fill's lifts under its noise, and where an unrecorded lift ended."""
+
+from itertools import pairwise
+
+import numpy as np
+
+MOST_NOISE = 0.25  # m; a larger change in the fill is always real
+LIFT_DAYS = 7.0
+
+
+def scatter(values: np.ndarray) -> float:
+    """The sd of a smooth series' noise, from its second differences. Robust to steps and outliers."""
+    return float(np.median(abs(np.diff(values, 2))) / (0.6745 * np.sqrt(6))) if len(values) > 2 else 0.0
+
+
+def despiked(values: np.ndarray) -> np.ndarray:
+    """The running median of three, which leaves a rising series as it is."""
+    if len(values) < 3:
+        return values
+    return np.r_[values[0], np.median([values[:-2], values[1:-1], values[2:]], axis=0), values[-1]]
+
+
+def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray) -> list[list[float]]:
+    """The fill as [day, thickness] corners. Only rows that were `surveyed`, and not planned, can be noisy.
+
+    Rows within the noise of one another become one level. A change between two rows takes place just before the later
+    one, over a week or the usual interval between rows, whichever is longer.
+    """
+    levels = thicknesses.copy()
+    noisy = thicknesses[surveyed]
+    tolerance = min(5 * scatter(noisy), MOST_NOISE) if len(noisy) > 4 else 0.0
+    if tolerance:
+        levels[surveyed] = despiked(noisy)
+    start = 0
+    for end in range(1, len(levels) + 1):
+        level = np.median(levels[max(start, end - 200) : end])
+        if end == len(levels) or abs(levels[end] - level) > tolerance:
+            levels[start:end], start = max(np.median(levels[start:end]), 0.0), end
+
+    longest = max(LIFT_DAYS, float(np.median(np.diff(times[surveyed]))) if len(noisy) > 1 else 0.0)
+    corners = [[times[0], levels[0]]]
+    for (before, old), (day, new) in pairwise(zip(times, levels, strict=True)):
+        if new != old:
+            corners += [[max(before, day - longest), old], [day, new]]
+    corners.append([times[-1], levels[-1]])
+    return [[float(day), float(level)] for day, level in corners]
+
+
+def last_acceleration(times: np.ndarray, settlements: np.ndarray) -> int:
+    """The index from which a record only slows down, as it does under a constant load."""
+    values, start = despiked(settlements), 0
+    enough = max(6 * scatter(settlements), 0.02 * np.ptp(values))
+    while len(times) - start > 3:
+        sag = _concave_envelope(times[start:], values[start:]) - values[start:]
+        if sag.max() <= enough or not sag.argmax():
+            break
+        start += int(np.flatnonzero(sag >= sag.max() - enough / 2)[-1])
+    return start
+
+
+def _concave_envelope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    hull: list[int] = []
+    for c in range(len(x)):
+        while len(hull) > 1:
+            a, b = hull[-2:]
+            if (y[b] - y[a]) * (x[c] - x[a]) > (y[c] - y[a]) * (x[b] - x[a]):
+                break
+            hull.pop()
+        hull.append(c)
+    return np.interp(x, x[hull], y[hull])

@@ -1,0 +1,208 @@
+"""Readings against time: a column for each instrument, and perhaps one for the fill.
+
+The `context` of the result holds what the readings say beyond their rows:
+    origin   the date and time of day 0, or None
+    unit     the unit of settlement in rows and results
+    fill     the fill column as [day, m] corners, or empty
+    zeros    for each settlement instrument with a zero reading, its [day, value]
+    stages   the days after which staged updating refits
+    at       the days that get a forecast by default
+    plan     lifts, as [day, m, duration], that take the place of all fill after the last reading; or None
+"""
+
+import math
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from geobayes import units
+from geobayes.cases.base import Readings, Row
+from geobayes.cases.settlement import days, fill
+from geobayes.cases.settlement.schedule import Plan
+from geobayes.cases.settlement.spec import MOST_FILL, MOST_STAGES, SettlementCase, check_lifts
+from geobayes.errors import InputError
+from geobayes.priors.inputs import nominal
+from geobayes.tables.header import rename_hint, words
+from geobayes.tables.reader import Table, read_table
+from geobayes.tables.source import DATE, SETTLEMENT_NAMES, Column, names
+
+FEWEST, FEW = 3, 8
+MOST_SETTLEMENT = 30.0  # m
+AHEAD = (30, 90, 180, 365)  # days
+
+_TIME = names("t, day, days, weeks, months, years, elapsed, elapsed time, elapsed days, time elapsed, day no, age")
+_FILL = names("fill height, fill thickness, height, thickness, embankment, embankment height, surcharge, surcharge height, preload, load, h")
+_LOAD = names("fill, surcharge, preload, fill load, surcharge load, applied load, applied stress, q")
+
+
+def read(case: SettlementCase, source: Any) -> Readings:
+    gauges = case.gauges()
+    columns = [
+        Column(each.name, "m" if each.quantity == "settlement" else "kPa", (words(each.name),), needs_unit=True)
+        if each.name != "settlement"
+        else Column("settlement", "m", (*SETTLEMENT_NAMES, "s"), needs_unit=True)
+        for each in gauges
+    ]
+    columns += [
+        Column("time", "day", _TIME, needs_unit=True, or_dates=True),
+        Column("fill", "m", _FILL, needs_unit=True),
+        Column("load", "kPa", _LOAD, needs_unit=True),
+        replace(DATE, unless="time"),
+    ]
+    table = read_table(source, columns)
+    present = [each for each in gauges if each.name in table.columns]
+    if not present:
+        cause = f"has no column {gauges[0].name}; {rename_hint(gauges[0].name, 'its header')}"
+        raise InputError(cause, file=table.source, place="header")
+    table.notes.extend(f"The readings have no column for {each.name!r}." for each in gauges if each not in present and each in getattr(case, "instruments", ()))
+
+    times, origin = _times(case, table)
+    order = np.argsort(times, kind="stable")
+    if len(times) > 1 and times[0] > times[-1] and (np.diff(times) <= 0).all():
+        order = np.arange(len(times))[::-1]  # newest first, rows of one day included
+    unit = next((table.units[each.name] for each in present if each.quantity == "settlement" and table.units[each.name]), "m")
+    rows: list[Row] = []
+    is_read = np.zeros(len(times), bool)
+    for each in present:
+        values = np.array(table.columns[each.name], dtype=float)
+        if each.quantity == "settlement":
+            values = _downwards(table, each.name, times, values, order) / units.factor(unit, "m")
+        is_read |= ~np.isnan(values)
+        about = {"quantity": each.quantity, "instrument": each.name, "unit": unit if each.quantity == "settlement" else "kPa"}
+        read_here = [(float(times[row]), float(f"{values[row]:.12g}")) for row in order if not math.isnan(values[row])]
+        if repeats := len(read_here) - len(set(read_here)):
+            table.notes.append(f"{repeats} repeated reading{'s' * (repeats > 1)} of {each.name} counted once.")
+        rows += [about | {"at": at, "value": value} for at, value in dict.fromkeys(read_here)]
+    context = {"origin": origin, "unit": unit, "fill": _fill(case, table, times, is_read, order)}
+    return Readings(tuple(sorted(rows, key=lambda row: row["at"])), table.source, tuple(table.notes), context)
+
+
+def _times(case: SettlementCase, table: Table) -> tuple[np.ndarray, str | None]:
+    dates, origin = table.columns.get("date"), days.origin_of(case.start)
+    if "time" in table.columns:
+        times = np.array(table.columns["time"], dtype=float)
+    elif dates is not None:
+        first = min((each for each in dates if each), default=None)
+        origin = origin or days.origin_of(first and first.date())
+        start = np.datetime64(origin) if origin else np.datetime64("NaT")
+        times = (np.array(dates, dtype="datetime64[s]") - start) / np.timedelta64(1, "D")
+    else:
+        raise InputError(f"has no time or date column; {rename_hint('time', 'its header')}", file=table.source, place="header")
+    for row in np.flatnonzero(np.isnan(times))[:1]:
+        raise table.error(row, "has readings but no time or date")
+
+    # A slip in a year leaves one row decades from the rest.
+    ordered = np.sort(times)
+    gaps = np.diff(ordered)
+    if len(gaps) > 1 and gaps.max() > max(3650, 5 * (gaps.sum() - gaps.max())):
+        row = times.argmin() if gaps.argmax() < len(gaps) / 2 else times.argmax()
+        raise table.error(int(row), f"is {gaps.max() / 365.25:.0f} years from the other rows; check its time or date")
+    for row in np.flatnonzero(abs(times) >= days.LONGEST)[:1]:
+        raise table.error(row, "is over 200 years from day 0; check the unit of time")
+
+    if origin is None and dates and any(dates):
+        starts = [each - timedelta(days=day) for each, day in zip(dates, times.tolist(), strict=True) if each]
+        if max(starts) - min(starts) <= timedelta(days=1.5):
+            origin = starts[0].isoformat()
+        else:
+            table.notes.append("The dates do not keep step with the times, and were left out.")
+    return times, origin
+
+
+def _downwards(table: Table, name: str, times: np.ndarray, values: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The column with settlement positive, judged by its trend."""
+    record = values[order][~np.isnan(values[order])]
+    for row in np.flatnonzero(abs(values - np.median(record)) > MOST_SETTLEMENT)[:1] if len(record) else ():
+        raise table.error(row, f"a {name} of {values[row]:g} m is not credible; check its unit")
+    third = max(len(record) // 3, 1)
+    if len(record) and (np.median(record[-third:]) - np.median(record[:third]) if len(record) > 1 else record[0]) < -2 * fill.scatter(record):
+        if np.median(record) < 0 or np.median(record) < record[0]:
+            table.notes.append(f"The {name} falls with time, so it was taken to be counted negative downwards.")
+            return 0.0 - values
+    return values
+
+
+def _fill(case: SettlementCase, table: Table, times: np.ndarray, is_read: np.ndarray, order: np.ndarray) -> list[list[float]]:
+    if "fill" in table.columns:
+        values = np.array(table.columns["fill"], dtype=float)
+    else:
+        values = np.array(table.columns.get("load", np.full(len(times), np.nan))) / nominal(case.fill_unit_weight)
+    for row in np.flatnonzero((values < -fill.MOST_NOISE) | (values > MOST_FILL))[:1]:
+        raise table.error(row, f"a fill thickness of {values[row]:g} m is not credible; it must be from 0 to {MOST_FILL:g} m")
+    rows = order[~np.isnan(values[order])]
+    return fill.outline(times[rows], values[rows], is_read[rows]) if len(rows) else []
+
+
+def complete(case: SettlementCase, readings: Readings) -> Readings:
+    """Check the readings against the case, and settle the rest of their context."""
+    context = {"origin": days.origin_of(case.start), "unit": "m", "fill": [], "plan": None, "zeros": {}} | readings.context
+    origin, notes = context["origin"], list(readings.notes)
+    check_lifts(case.fill, origin)
+    if case.lumped:
+        notes += _check_record(readings)
+    for each in case.gauges():
+        first = next((row for row in readings.rows if row["instrument"] == each.name), None)
+        if each.installed is not None and first and first["at"] < days.resolve(each.installed, origin):
+            cause = f"{each.name!r} has a reading on day {first['at']:g}, before it was installed"
+            raise InputError(cause, file=readings.source)
+        if first and each.quantity == "settlement" and each.installed is None and (case.lumped or first["value"] == 0):
+            context["zeros"] = context["zeros"] | {each.name: [first["at"], first["value"]]}
+    readings = replace(readings, notes=tuple(notes), context=context)
+
+    plan, read = Plan(case, readings), np.array(readings.stages())
+    # Each stage ends with the last reading before a lift. Where lifts are few, the record is also halved.
+    cuts = {read[read <= day][-1] for day in plan.lifts() if (read <= day).sum() >= FEW} if len(read) else set()
+    if len(cuts) < 2 and len(read) >= 2 * FEW:
+        cuts.add(read[len(read) // 2])
+    earlier = sorted(float(cut) for cut in cuts - set(read[-1:]))
+    spread = np.unique(np.linspace(len(earlier) - 1, 0, min(len(earlier), MOST_STAGES - 1)).round().astype(int))
+    context["stages"] = [earlier[index] for index in spread] + read[-1:].tolist()
+    return with_default_days(case, readings)
+
+
+def with_default_days(case: SettlementCase, readings: Readings) -> Readings:
+    """Unless the case names days: the end of each planned lift, and a few days up to a year after the last."""
+    plan, context = Plan(case, readings), readings.context
+    last = max(readings.stages(), default=plan.start)
+    if max(last, plan.times[-1]) >= case.design_life:
+        raise InputError(f"must be after the last reading and lift, on day {max(last, plan.times[-1]):g}", keys=("design_life",))
+    wanted = [days.resolve(moment, context["origin"]) for moment in case.forecast_at]
+    if not wanted:
+        planned = [day for day in plan.ends() if day > last]
+        wanted = planned + [math.ceil(max([last, *planned])) + float(ahead) for ahead in AHEAD]
+    return replace(readings, context=context | {"at": sorted(set(wanted))})
+
+
+def _check_record(readings: Readings) -> list[str]:
+    """A plate has nothing to go on but its record."""
+    count, values = len(readings.stages()), np.array([row["value"] for row in readings.rows])
+    if count < FEWEST:
+        cause = f"a forecast from a plate alone needs readings on at least {FEWEST} days, but there are {count}"
+        raise InputError(cause, file=readings.source)
+    third, unit = max(len(values) // 3, 1), readings.context["unit"]
+    trend = np.median(values[-third:]) - np.median(values[:third])
+    noise = max(fill.scatter(values) * (len(values) >= FEW), 2e-4 / units.factor(unit, "m"))
+    if trend <= 3 * noise:
+        raise InputError(
+            f"the readings show no settlement trend: they change by {trend:.2g} {unit}, against a scatter of {noise:.2g} "
+            f"{unit}. There is nothing to extrapolate; an embankment model can forecast from soil data",
+            file=readings.source,
+        )
+    return [f"With only {count} readings, the forecast rests mostly on broad priors."] * (count < FEW)
+
+
+def as_table(readings: Readings) -> Any:
+    """The readings, and the fill as it was understood, as a DataFrame that reads back."""
+    import pandas as pd
+
+    rows: list[Row] = [{"time (day)": day, "fill (m)": level} for day, level in readings.context["fill"]]
+    wide: dict[tuple[float, int], Row] = {}
+    for row in readings.rows:
+        header, repeat = f"{row['instrument']} ({row['unit']})", 0
+        while header in wide.setdefault((row["at"], repeat), {"time (day)": row["at"]}):
+            repeat += 1
+        wide[row["at"], repeat][header] = row["value"]
+    table = pd.DataFrame([*wide.values(), *rows])
+    return table.sort_values("time (day)", kind="stable", ignore_index=True) if len(table) else table

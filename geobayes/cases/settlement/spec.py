@@ -1,0 +1,234 @@
+"""What the embankment and the plate have in common: fill, model error, limits, and how they are forecast."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from datetime import date
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from geobayes.cases.base import Analysis, Case, Readings, Row, Timeline
+from geobayes.cases.settlement import days
+from geobayes.errors import InputError
+from geobayes.inference.settings import NUTS, Metropolis, read_sampler
+from geobayes.priors.families import LogNormal, Prior
+from geobayes.priors.inputs import Measure
+from geobayes.spec import Spec
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pymc as pm
+    import xarray as xr
+
+    from geobayes.mechanics.consolidation import Column
+    from geobayes.priors.joint import JointPrior
+
+MOST_FILL = 60.0  # m
+MOST_STAGES = 5
+
+Day = Annotated[float | date, days.DAY]
+Thickness = Annotated[float | Prior, Measure("m", 0, MOST_FILL, closed=True)]
+Share = Annotated[float | Prior, Measure("", 0, closed=True)]
+
+
+class Lift(Spec):
+    """From `time` (a day or a date), the fill is brought evenly to a total `thickness` (m) in `duration` days.
+
+    A smaller thickness than before is a removal.
+    """
+
+    time: Day
+    thickness: Thickness
+    duration: Annotated[float, Measure("day", 0, days.LONGEST, closed=True, uncertain=False)] = 0.0
+
+
+class Instrument(Spec):
+    """An instrument at `depth` (m below the original surface), whose readings are in the column `name`.
+
+    Settlement is counted from `installed`. By default that is the first reading if it is zero, and else before any fill.
+    """
+
+    name: Annotated[str, Field(min_length=1)]
+    measures: Literal["settlement", "excess_pore_pressure", "total_pore_pressure"] = "settlement"
+    depth: Annotated[float | Prior, Measure("m", 0, closed=True)] = 0.0
+    installed: Day | None = None
+
+    @property
+    def quantity(self) -> str:
+        return "settlement" if self.measures == "settlement" else "pore_pressure"
+
+
+class ModelError(Spec):
+    """How far the ground may stray from the model, and the readings from the ground; see docs/settlement.md.
+
+    `rate`, `memory` and `floor` set the slow drift that a record cannot reveal in advance, and come from real plates.
+    """
+
+    rate: Share = 0.4
+    memory: Annotated[float | Prior, Measure("", 0)] = 1.5
+    floor: Share = 0.03
+    walk: Share = LogNormal(mean=0.02, cov=1.3)
+    settlement_noise: Annotated[float | Prior, Measure("m", 0)] = LogNormal(mean=0.005, cov=1.3)
+    anomalies: Annotated[float | Prior, Measure("", 0, 0.5, closed=True)] = 0.02
+    pressure: Share = 0.15
+    pressure_noise: Annotated[float | Prior, Measure("kPa", 0)] = 1.5
+
+
+class SettlementLimit(Spec):
+    """A `maximum` (m) on a settlement, or a `minimum` degree of consolidation, on the day or date `at`.
+
+    By default `at` is the last reading, or the end of filling if that is later. A limit on the residual settlement or
+    the degree of consolidation also gets the earliest day on which it is met with the chance `confidence`.
+    """
+
+    name: str | None = None
+    quantity: Literal["settlement", "ultimate_settlement", "residual_settlement", "degree_of_consolidation"]
+    maximum: Annotated[float | Prior, Measure("m", 0)] | None = None
+    minimum: Annotated[float | Prior, Measure("", 0, 1)] | None = None
+    at: Day | None = None
+    confidence: Annotated[float, Measure("", 0, 1, uncertain=False)] = 0.9
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        other = "minimum" if self.key == "maximum" else "maximum"
+        if getattr(self, self.key) is None or getattr(self, other) is not None:
+            raise InputError(f"a limit on {self.quantity} takes a {self.key}, and no {other}")
+        if self.quantity == "ultimate_settlement" and self.at is not None:
+            raise InputError("does not apply to the ultimate settlement; see design_life", keys=("at",))
+        return self
+
+    @property
+    def key(self) -> str:
+        return "minimum" if self.quantity == "degree_of_consolidation" else "maximum"
+
+
+def _sampler(given: object) -> NUTS | Metropolis:
+    """These models cost more for each draw than an excavation, so they keep fewer unless told otherwise."""
+    if isinstance(given, NUTS | Metropolis):
+        return given
+    chosen = read_sampler(given)
+    usual = {"draws": 500} | ({"tune": 400, "target_accept": 0.85} if isinstance(chosen, NUTS) else {"thin": 60})
+    return chosen.replace(**{key: value for key, value in usual.items() if key not in chosen.model_fields_set})
+
+
+class SettlementCase(Case):
+    """Ground that consolidates under fill. Times are days, or dates if `start` or the readings give day 0 a date."""
+
+    sampler: Annotated[NUTS | Metropolis, BeforeValidator(_sampler)] = _sampler("nuts")
+    start: date | None = None
+    fill: Annotated[tuple[Lift, ...], Field(max_length=500)] = ()
+    fill_unit_weight: Annotated[float | Prior, Measure("kN/m3", 0, 30)] = 18.0
+    permanent_fill: Thickness | None = None
+    design_life: Annotated[float, Measure("day", 0, days.LONGEST, uncertain=False)] = 10_000.0
+    forecast_at: Annotated[tuple[Day, ...], Field(max_length=2000)] = ()
+    model_error: ModelError = ModelError()
+    limits: tuple[SettlementLimit, ...] = ()
+
+    axis = ("time", "days")
+    lumped: ClassVar[bool] = False  # whether the ground, and what went before the first row, are unknown
+    first_step: ClassVar[float]  # days; the time steps after each change of load start at this
+    growth: ClassVar[float]  # and grow by this share of the time since
+
+    @model_validator(mode="after")
+    def _check_plan(self) -> Self:
+        if self.start or not any(isinstance(lift.time, date) for lift in self.fill):
+            check_lifts(self.fill, days.origin_of(self.start))
+        names = [limit.name or limit.quantity for limit in self.limits]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise InputError(f"another limit is named {name!r} too; give each a name", keys=("limits", index))
+        return self
+
+    @abstractmethod
+    def gauges(self) -> tuple[Instrument, ...]:
+        """The instruments. The first that reads settlement at the surface speaks for the whole column."""
+
+    @abstractmethod
+    def column(self, inputs: JointPrior, reference_fill: Any) -> tuple[Column, Any]:
+        """The ground as sublayers, and each instrument's `graph.Probes` into them."""
+
+    def events(self, origin: str | None) -> Mapping[str, float]:
+        """The days on which the drains start, and the vacuum starts and ends, as far as there are any."""
+        return {}
+
+    def steps(self) -> tuple[float, float]:
+        return self.first_step, self.growth
+
+    def choose_sampler(self, asked: Any) -> NUTS | Metropolis:
+        return self.sampler if asked in (None, self.sampler.method) else _sampler(asked)
+
+    def read(self, readings: Any = ...) -> Readings:
+        from geobayes.cases.settlement.readings import complete
+
+        return complete(self, super().read(readings))
+
+    def cuts(self, readings: Readings) -> list[float]:
+        return [at for at in readings.context["stages"] if at <= max(readings.stages(), default=-days.LONGEST)]
+
+    def locate(self, at: Any, readings: Readings) -> float:
+        return days.resolve(days.DAY.read(at), readings.context["origin"])
+
+    def label(self, at: float, readings: Readings) -> str:
+        return days.label(at, readings.context["origin"])
+
+    def table(self, readings: Readings) -> pd.DataFrame:
+        from geobayes.cases.settlement.readings import as_table
+
+        return as_table(readings)
+
+    def timeline(self, readings: Readings) -> Timeline:
+        from geobayes.cases.settlement.schedule import Plan
+
+        plan, origin = Plan(self, readings), readings.context["origin"]
+        label = f"Days from {origin[:10]}" if origin else "Days"
+        load = plan.fill(plan.times).tolist() if plan.known else []
+        return Timeline(plan.times, plan.times, label, load, "Fill (m)", load_downwards=False, continuous=True)
+
+    def forecast(self, trace: xr.DataTree, readings: Readings, stored: list[Row], at: list[float]) -> list[Row]:
+        if set(at) <= {row["at"] for row in stored if "instrument" in row}:
+            return [row for row in stored if row["at"] in at and row["quantity"] != "ultimate_settlement"]
+        from geobayes.cases.settlement.analysis import analysis_of
+
+        return analysis_of(self).forecaster(trace, readings, at).rows(at)
+
+    def rivals(self, readings: Readings, rows: list[Row]) -> dict[str, list[float | None]]:
+        from geobayes.cases.settlement.schedule import extrapolate
+
+        return extrapolate(self, readings, rows)
+
+    def assumptions(self) -> list[str]:
+        return [
+            "The forecast holds only for the fill shown. Settlement is counted downwards.",
+            "The band allows for a slow drift between model and ground, whose size by default comes from six real "
+            "settlement plates, none with more than 2.5 years of readings. Forecasts over decades rest on the creep law.",
+            f"The ultimate settlement includes creep up to day {self.design_life:g}. The residual settlement is what "
+            "would follow up to then if the fill were brought to its permanent thickness on the day shown, with no "
+            "credit for rebound. The degree of consolidation is of primary settlement under the greatest load.",
+            "Lateral movement and stability are not checked.",
+        ]
+
+    def analysis(self) -> Analysis:
+        from geobayes.cases.settlement.analysis import analysis_of
+
+        return analysis_of(self)
+
+    def _read(self, source: Any) -> Readings:
+        from geobayes.cases.settlement.readings import read
+
+        return read(self, source)
+
+    def _build(self, readings: Readings) -> pm.Model:
+        from geobayes.cases.settlement.graph import Graph
+
+        return Graph(self, readings).model
+
+
+def check_lifts(lifts: tuple[Lift, ...], origin: str | None) -> None:
+    for index, (earlier, later) in enumerate(pairwise(lifts), start=1):
+        end, start = days.resolve(earlier.time, origin) + earlier.duration, days.resolve(later.time, origin)
+        if start < end - 1e-9:
+            cause = f"is day {start:g}, before the lift above it ends on day {end:g}; list lifts in order"
+            raise InputError(cause, keys=("fill", index, "time"))

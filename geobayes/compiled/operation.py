@@ -1,0 +1,72 @@
+"""A Numba function as a PyTensor operation."""
+
+import re
+from collections.abc import Callable
+from hashlib import sha256
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+from pytensor.tensor import TensorVariable as Tensor
+
+
+class CompiledOp(Op):
+    """`function`, on float arrays whose shapes `signature` gives as for a gufunc; a digit string is a fixed length.
+
+    `source` must change whenever anything that `function` calls does: it keys the cache on disk.
+    `backward` is the operation for the pullback, from (*inputs, *outputs, *cotangents) to the inputs' cotangents.
+    Only the first `differentiable` outputs have a cotangent.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        signature: str,
+        source: str,
+        backward: "CompiledOp | None" = None,
+        differentiable: int = 1,
+    ) -> None:
+        self.key = sha256(f"{function.__name__}{signature}{source}".encode()).hexdigest()
+        CACHED_SRC_FUNCTIONS[function] = self.key
+        self.function = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=False)(function)
+        self.backward, self.differentiable = backward, differentiable
+        self.dims = [[re.findall(r"\w+", each) for each in re.findall(r"\(.*?\)", side)] for side in signature.split("->")]
+        self.gufunc_signature = re.sub(r"\b(\d+)", r"n\1", signature)
+
+    def __str__(self) -> str:
+        return str(self.function.__name__)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=[None] * len(dims)) for dims in self.dims[1]]
+        return Apply(self, [pt.as_tensor(each).astype("float64") for each in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        # Each layout of an array would be compiled separately.
+        results = self.function(*(each if each.flags.carray else np.array(each, order="C") for each in inputs))
+        for cell, value in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+            cell[0] = value
+
+    def infer_shape(self, *arguments: Any) -> list[list[Any]]:
+        pairs = [pair for dims, shape in zip(self.dims[0], arguments[-1], strict=True) for pair in zip(dims, shape, strict=True)]
+        lengths = dict(reversed(pairs))
+        return [[int(dim) if dim.isdigit() else lengths[dim] for dim in dims] for dims in self.dims[1]]
+
+    def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
+        if self.backward is None:
+            raise NotImplementedError(f"{self} has no derivative; compiled loops have first derivatives only")
+        given = [
+            pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
+            for output, cotangent in zip(outputs[: self.differentiable], cotangents, strict=False)
+        ]
+        slopes = self.backward(*inputs, *outputs, *given, return_list=True)
+        return [pt.specify_shape(slope, each.type.shape) for slope, each in zip(slopes, inputs, strict=True)]
+
+
+@register_funcify_and_cache_key(CompiledOp)
+def _for_numba(op: CompiledOp, **options: Any) -> tuple[Any, str]:
+    return op.function, op.key

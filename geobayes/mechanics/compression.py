@@ -1,0 +1,50 @@
+"""One-dimensional compression: recompression, virgin compression, unloading and isotache creep.
+
+Stresses are effective, in kPa. Coefficients are strain per natural logarithm, so CR / ln 10 and so on. `level` is
+ln(stress / initial stress), and `hardening` is the same of the preconsolidation pressure.
+"""
+
+from typing import NamedTuple
+
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+NO_CREEP = 1e-7  # the viscosity at which the isotache law is the rate-independent one, to rounding
+
+
+class Soil(NamedTuple):
+    """A sublayer. `plastic` is (CR - RR) / ln 10, `viscosity` C_alpha / (CR - RR), and `linear` mv in 1/kPa."""
+
+    initial_stress: Tensor
+    initial_hardening: Tensor
+    elastic: Tensor
+    plastic: Tensor
+    viscosity: Tensor
+    linear: Tensor
+
+
+def level(soil: Soil, gain: Tensor) -> Tensor:
+    """ln(stress / initial stress) after a `gain` in stress. The stress is held above 1% of its initial value."""
+    return pt.log(pt.maximum(1 + gain / soil.initial_stress, 0.01))
+
+
+def strain(soil: Soil, gain: Tensor, hardening: Tensor) -> Tensor:
+    return soil.elastic * level(soil, gain) + soil.plastic * (hardening - soil.initial_hardening) + soil.linear * gain
+
+
+def primary_strain(soil: Soil, gain: Tensor) -> Tensor:
+    """The textbook strain under a rising load, without creep (Low 2008)."""
+    return strain(soil, gain, pt.maximum(soil.initial_hardening, level(soil, gain)))
+
+
+def harden(soil: Soil, hardening: Tensor, before: Tensor, after: Tensor, days: Tensor) -> Tensor:
+    """The hardening after `days` in which the level goes evenly from `before` to `after`.
+
+    Bjerrum's isotaches with a reference time of one day: exp(hardening / viscosity) grows at the daily rate
+    exp(level / viscosity). So soil at its preconsolidation pressure creeps by C_alpha log10(1 + days).
+    """
+    rise = abs(after - before) / soil.viscosity
+    # The mean of exp(-rise * t) over 0 < t < 1 is 1 / (rise + rise / expm1(rise)); the series is good to 1%.
+    dwell = days / (rise + 1 / (1 + rise * (1 / 2 + rise * (1 / 6 + rise / 24))))
+    overstress = (pt.maximum(before, after) - hardening) / soil.viscosity
+    return hardening + soil.viscosity * pt.softplus(overstress + pt.log(dwell))

@@ -1,0 +1,99 @@
+"""Consolidation of a column of sublayers, with vertical flow and radial flow to a drain. Units are m, kPa and days.
+
+    mv d(u - stress)/dt = d/dz(cv mv du/dz) - mv rate ch (u - w)        in the soil
+    d/dz(conductivity dw/dz) = -mv rate ch (u - w)                      in the drain
+
+For one layer and an ideal drain this is Terzaghi's and Hansbo's solutions joined by Carrillo's product, as in Low
+(2008). As there, the flow is linear, and the stress that it leaves in each sublayer drives `compression`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+from geobayes.mechanics import compression, stepping
+from geobayes.mechanics.compression import Soil
+from geobayes.mechanics.loading import Ground, fill_load
+
+
+@dataclass(frozen=True)
+class Column:
+    """Vectors over the sublayers, from the top down; the two conductances are over their faces.
+
+    `influence` is the share of the load that reaches a sublayer, `storage` its mv x thickness for the flow, and `sink`
+    its storage x the radial rate of decay. A conductance is flow per kPa; zero closes a face.
+    """
+
+    thickness: Tensor
+    influence: Tensor
+    storage: Tensor
+    sink: Tensor
+    soil: Soil
+    conductance: Tensor
+    drain_conductance: Tensor
+    ground: Ground
+
+
+@dataclass(frozen=True)
+class State:
+    """Matrices (time, sublayer): the excess pore pressure, the gain in effective stress, the hardening, the strain."""
+
+    pressure: Tensor
+    gain: Tensor
+    hardening: Tensor
+    strain: Tensor
+
+    def at(self, steps: Tensor) -> "State":
+        return State(self.pressure[steps], self.gain[steps], self.hardening[steps], self.strain[steps])
+
+
+def consolidate(column: Column, days: Tensor, fill: Tensor, drains: Tensor, vacuum: Tensor) -> State:
+    """The state after each step of `days`, in which the fill's thickness goes evenly to `fill`.
+
+    `drains` is 1 for steps in which they work, and `vacuum` acts at the surface and the drains' heads. Submergence and
+    the drainage path use the settlement at the start of a step.
+    """
+    cells = [column.thickness, column.influence, column.storage, column.sink, *column.soil]
+    faces = [column.conductance, column.drain_conductance]
+    state = stepping.operation()(*map(pt.stack, ([days, fill, drains, vacuum], list(column.ground), cells, faces)))[0]
+    return State(*(state[index] for index in range(4)))
+
+
+def residual_settlement(column: Column, state: State, fill: Tensor, days: Tensor) -> Tensor:
+    """For each row of `state`: the settlement in the next `days` if the fill were brought to `fill` at once.
+
+    Consolidation is taken to finish, and rebound is not set against what follows it.
+    """
+    soil, settlement = column.soil, state.strain @ column.thickness
+
+    def after(further: Tensor) -> Tensor:
+        gain = fill_load(column.ground, fill, settlement + further)[:, None] * column.influence
+        level = compression.level(soil, gain)
+        hardening = compression.harden(soil, state.hardening, level, level, days[:, None])
+        return (compression.strain(soil, pt.maximum(gain, state.gain), hardening) - state.strain) @ column.thickness
+
+    return _with_submergence(after)
+
+
+def degree_of_consolidation(column: Column, state: State, fill: Tensor, vacuum: Tensor) -> Tensor:
+    """For each row of `state`: primary settlement so far, over that in the end under `fill` and `vacuum` (Low 2008)."""
+    settlement = state.strain @ column.thickness
+    primary = compression.primary_strain(column.soil, state.gain) @ column.thickness
+
+    def after(further: Tensor) -> Tensor:
+        gain = fill_load(column.ground, fill, settlement + further)[:, None] * column.influence + vacuum
+        return pt.maximum(compression.primary_strain(column.soil, gain) @ column.thickness - primary, 0.0)
+
+    return pt.maximum(primary, 0.0) / pt.maximum(primary + _with_submergence(after), 1e-12)
+
+
+def _with_submergence(after: Callable[[Tensor], Tensor]) -> Tensor:
+    """Solve x = after(x), the settlement under a load that x itself lessens, by two secant steps."""
+    first = after(pt.zeros(()))
+    second = after(first)
+    guess = first * first / pt.maximum(2 * first - second, 1e-12)
+    third = after(guess)
+    slope = pt.maximum(third - second, 0.0) / pt.maximum(first - guess, 1e-9)
+    return guess + (third - guess) / (1 + slope)

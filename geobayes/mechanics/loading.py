@@ -1,0 +1,44 @@
+"""The stress that fill puts on the ground. Lengths are in m, unit weights in kN/m3 and stresses in kPa."""
+
+import math
+from typing import NamedTuple
+
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
+
+
+class Ground(NamedTuple):
+    """`buoyancy` is the weight that fill loses under water; `water_table` is the depth below the original surface.
+
+    `shortening` is 1 / (thickness of the soil), or zero to leave the drainage path as it is.
+    """
+
+    fill_weight: Tensor
+    buoyancy: Tensor
+    water_table: Tensor
+    shortening: Tensor
+
+
+def fill_load(ground: Ground, fill: Tensor, settlement: Tensor) -> Tensor:
+    """The weight of `fill`, less the buoyancy of the part that is under water (Low 2008)."""
+    under_water = pt.minimum(pt.maximum(settlement - ground.water_table, 0.0), fill)
+    return ground.fill_weight * fill - ground.buoyancy * under_water
+
+
+def flow_factor(ground: Ground, settlement: Tensor) -> Tensor:
+    """How much faster vertical flow is, now that its path is shorter by the settlement (Low 2008)."""
+    left = pt.maximum(1 - ground.shortening * settlement, 0.2)
+    return 1 / (left * left)
+
+
+def influence(depth: Tensor, crest_width: Tensor, slope_width: Tensor, offset: Tensor) -> Tensor:
+    """Vertical stress over the load, `offset` from the centre line of a long embankment on an elastic half-space.
+
+    This is Boussinesq's line load summed over a trapezium, as in Osterberg's chart.
+    """
+
+    def ramp(start: Tensor) -> Tensor:
+        return start * pt.arctan(start / depth)
+
+    edge, toe = crest_width / 2, crest_width / 2 + slope_width
+    return (ramp(offset + toe) - ramp(offset + edge) - ramp(offset - edge) + ramp(offset - toe)) / (math.pi * slope_width)
