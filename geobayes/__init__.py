@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from geobayes.backtesting import Backtest, backtest
     from geobayes.cases.excavation.spec import (
         Excavation,
         ExcavationBias,
@@ -15,6 +16,17 @@ if TYPE_CHECKING:
         MeasurementError,
         Stage,
     )
+    from geobayes.cases.settlement.embankment import (
+        CrossSection,
+        Drains,
+        Embankment,
+        Layer,
+        SoilFactors,
+        StressPoint,
+        Vacuum,
+    )
+    from geobayes.cases.settlement.plate import Plate, PlateSoil
+    from geobayes.cases.settlement.spec import Instrument, Lift, ModelError, SettlementLimit
     from geobayes.comparison import Comparison, compare
     from geobayes.errors import ConvergenceWarning, GeobayesError, GeobayesWarning, InputError
     from geobayes.inference.settings import NUTS, Metropolis
@@ -41,10 +53,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "NUTS",
+    "Backtest",
     "Beta",
     "Comparison",
     "ConvergenceWarning",
     "Correlation",
+    "CrossSection",
+    "Drains",
+    "Embankment",
     "Excavation",
     "ExcavationBias",
     "ExcavationLimit",
@@ -57,17 +73,28 @@ __all__ = [
     "Gumbel",
     "History",
     "InputError",
+    "Instrument",
+    "Layer",
+    "Lift",
     "LogNormal",
     "MeasurementError",
     "Metropolis",
+    "ModelError",
     "Normal",
+    "Plate",
+    "PlateSoil",
     "ReadingsFile",
+    "SettlementLimit",
     "ShiftedLogNormal",
+    "SoilFactors",
     "Stage",
+    "StressPoint",
     "Triangular",
     "TruncatedNormal",
     "Uniform",
+    "Vacuum",
     "Weibull",
+    "backtest",
     "compare",
     "load",
     "load_fit",
@@ -75,15 +102,14 @@ __all__ = [
     "plot",
     "report",
     "update",
-    "update_in_stages", "Plate", "PlateSoil", "Embankment", "Layer", "Drains", "Vacuum", "CrossSection", "StressPoint",
-    "SoilFactors", "Lift", "Instrument", "ModelError", "SettlementLimit", "backtest", "Backtest",
+    "update_in_stages",
 ]  # fmt: skip
 
 # Searched in this order, lightest first.
 _HOMES = (
     "errors", "priors.families", "priors.correlation", "inference.settings", "tables.source", "cases.excavation.spec",
     "cases.settlement.spec", "cases.settlement.embankment", "cases.settlement.plate",
-    "io.model_file", "results", "updating", "comparison", "reporting.plots", "reporting.page",
+    "io.model_file", "results", "updating", "comparison", "backtesting", "reporting.plots", "reporting.page",
 )  # fmt: skip
 
 

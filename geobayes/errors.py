@@ -18,7 +18,7 @@ class InputError(GeobayesError, ValueError):
         self.cause = cause
         self.file = str(file)
         self.keys = keys
-        self.place = ", ".join(part for part in (place, _spell(keys)) if part)
+        self.place = ", ".join(part for part in (place, spell(keys)) if part)
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.place, self.cause) if part)
@@ -32,7 +32,7 @@ class ConvergenceWarning(GeobayesWarning):
     """The sampler failed its diagnostics twice. The result is marked `converged = False`."""
 
 
-def _spell(keys: Keys) -> str:
+def spell(keys: Keys) -> str:
     """Write ("stages", 1, "depth") as stages[2].depth: people count from one."""
     return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
 

@@ -55,7 +55,7 @@ class Fit:
 
     @property
     def limits(self) -> pd.DataFrame:
-        """Each limit with `pf`, the probability that it is exceeded."""
+        """Each limit with `pf`, the probability that it is not met."""
         return _frame(self._record["limits"], ["name", "method", "beta", "pf"])
 
     def forecast(self, at: Any = None) -> pd.DataFrame:
@@ -67,6 +67,21 @@ class Fit:
         if at is not None:
             rows = self.case.forecast(self.trace, self._given(), rows, self._locate(at))
         return _frame(rows, ["quantity", "at", "unit", *_BAND])
+
+    @property
+    def criteria(self) -> pd.DataFrame:
+        """For each limit that time helps to meet: the `probability` that it is met on each day `at`."""
+        return _frame(self._record.get("criteria", []), ["name", "at", "probability"])
+
+    def replan(self, **changes: Any) -> "Fit":
+        """The same posterior with another future, without fitting again.
+
+        `fill` lists the lifts from the last reading on, in place of those planned. `permanent_fill`, `limits`,
+        `design_life` and `forecast_at` replace the case's.
+        """
+        case, readings, found = self.case.analysis().replan(self.trace, self._given(), self.warnings, changes)
+        fresh = {"warnings": found.warnings, "forecasts": found.forecasts, "limits": found.limits, **found.more}
+        return Fit(case, self.trace, self._record | fresh | {"readings_context": readings.context})
 
     def summary(self) -> dict[str, Any]:
         """What the command writes as summary.json."""
@@ -116,12 +131,11 @@ class History(Sequence[Fit]):
     @property
     def warnings(self) -> list[str]:
         """The last fit's warnings, and one for each earlier fit that did not converge."""
-        unit = self[-1].case.axis[1]
-        failed = [fit._record for fit in self[:-1] if not fit.converged]
         return self[-1].warnings + [
-            f"The update after {record['after']:g} {unit} did not converge: "
-            f"{'; '.join(record['diagnostics']['failures'])}. Do not rely on its forecasts."
-            for record in failed
+            f"The update after {fit.case.label(fit._record['after'], fit._given())} did not converge: "
+            f"{'; '.join(fit._record['diagnostics']['failures'])}. Do not rely on its forecasts."
+            for fit in self[:-1]
+            if not fit.converged
         ]
 
     def forecast(self, at: Any = None) -> pd.DataFrame:

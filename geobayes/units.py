@@ -13,7 +13,17 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?:[^
 # Names with one-digit powers, multiplied and divided. Pint would evaluate any arithmetic it was given.
 _UNIT = re.compile(r"(?:1/)?(?:(?:[^\W\d]++|%)(?:\*\*-?\d)?[ */()]*)+")
 # In ground engineering these are never megametres, molar, millimolar or centimolar.
-_SHOUTED = {"M": "m", "MM": "mm", "Mm": "mm", "CM": "cm", "Cm": "cm", "KPA": "kPa", "kpa": "kPa", "Kpa": "kPa", "D": "day"}
+_SHOUTED = {
+    "M": "m",
+    "MM": "mm",
+    "Mm": "mm",
+    "CM": "cm",
+    "Cm": "cm",
+    "KPA": "kPa",
+    "kpa": "kPa",
+    "Kpa": "kPa",
+    "D": "day",
+}
 
 
 def split(value: Any) -> tuple[float, str | None]:

@@ -73,3 +73,11 @@ def model_file(tmp_path):
         return tmp_path / "model.toml"
 
     return write
+
+
+def shared_data(name):
+    """Other people's measurements, which are not part of the project."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs the validation data {name}, which is not distributed with geobayes")
+    return path

@@ -88,7 +88,7 @@ def test_the_report_leads_with_the_answer_and_needs_nothing_outside_itself(tnec,
     history = gb.update_in_stages(tnec, frame(settlements(3)))
     html, row = page(history, tmp_path), history[-1].forecast(19.7).iloc[0]
     answer = f'<strong>{row["mean"]:.0f} mm</strong><span class="quiet">forecast; 90% band {row["q05"]:.0f} to'
-    order = [answer, "Chance of exceeding", "Forecast and readings", "How the forecast moved", "Prior and posterior",
+    order = [answer, "Chance of failing", "Forecast and readings", "How the forecast moved", "Prior and posterior",
              "Diagnostics", "Inputs and assumptions", "Seed 0", "pymc "]  # fmt: skip
     assert sorted(order, key=html.index) == order
     assert [link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', html)] == ["data:"] * 5

@@ -88,16 +88,22 @@ class Analysis(ABC):
     def fit(self, readings: Readings, sampler: NUTS | Metropolis, seed: int) -> tuple[Run, Findings]:
         """Sample the posterior and interpret it."""
 
-    def predict(self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator) -> list[np.ndarray | None]:
+    def predict(
+        self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator
+    ) -> list[np.ndarray | None]:
         """Draws of what each of `rows` will read, from a fit to `readings`; None where it gives no forecast."""
         raise InputError("this kind of case makes no forecasts")
 
-    def replan(self, trace: xr.DataTree, readings: Readings, changes: Row) -> tuple[Case, Readings, Findings]:
+    def replan(
+        self, trace: xr.DataTree, readings: Readings, warnings: list[str], changes: Row
+    ) -> tuple[Case, Readings, Findings]:
         """A fit's case, readings and findings, with `changes` to what is still to come."""
         raise InputError("only a plate or an embankment can be planned again without a new fit")
 
     @staticmethod
-    def reading_groups(program: Program, draws: Values, labels: list[str], observed: np.ndarray) -> dict[str, xr.Dataset]:
+    def reading_groups(
+        program: Program, draws: Values, labels: list[str], observed: np.ndarray
+    ) -> dict[str, xr.Dataset]:
         """The trace's groups that have a value for each reading."""
         import xarray as xr
 
@@ -106,7 +112,9 @@ class Analysis(ABC):
             seen[label] += 1
             labels[index] += f" ({seen[label]})" * (seen[label] > 1)
         coords, dims = {"observation": labels}, {"reading": ["observation"]}
-        groups = {group: program.dataset({"reading": array}, dims).assign_coords(coords) for group, array in draws.items()}
+        groups = {
+            group: program.dataset({"reading": array}, dims).assign_coords(coords) for group, array in draws.items()
+        }
         return groups | {"observed_data": xr.Dataset({"reading": ("observation", observed)}, coords)}
 
 
@@ -120,6 +128,8 @@ class Case(Spec):
     correlations: tuple[Correlation, ...] = ()
 
     axis: ClassVar[tuple[str, str]] = ("at", "")  # what a forecast's `at` measures, and its unit
+    leading: ClassVar[tuple[str, ...]] = ()  # the quantities whose forecasts head the report
+    informed_prior: ClassVar[bool] = True  # whether the forecast before any reading is worth showing
 
     @model_validator(mode="after")
     def _check_correlations(self) -> Self:
@@ -166,6 +176,9 @@ class Case(Spec):
     def cuts(self, readings: Readings) -> list[float]:
         """Where staged updating refits."""
         return readings.stages()
+
+    def backtest_cuts(self, readings: Readings) -> list[float]:
+        return self.cuts(readings)[:-1]
 
     def locate(self, at: Any, readings: Readings) -> float:
         """The `at` that a user's number, quantity or date stands for."""

@@ -35,7 +35,9 @@ class CompiledOp(Op):
         CACHED_SRC_FUNCTIONS[function] = self.key
         self.function = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=False)(function)
         self.backward, self.differentiable = backward, differentiable
-        self.dims = [[re.findall(r"\w+", each) for each in re.findall(r"\(.*?\)", side)] for side in signature.split("->")]
+        self.dims = [
+            [re.findall(r"\w+", each) for each in re.findall(r"\(.*?\)", side)] for side in signature.split("->")
+        ]
         self.gufunc_signature = re.sub(r"\b(\d+)", r"n\1", signature)
 
     def __str__(self) -> str:
@@ -52,7 +54,11 @@ class CompiledOp(Op):
             cell[0] = value
 
     def infer_shape(self, *arguments: Any) -> list[list[Any]]:
-        pairs = [pair for dims, shape in zip(self.dims[0], arguments[-1], strict=True) for pair in zip(dims, shape, strict=True)]
+        pairs = [
+            pair
+            for dims, shape in zip(self.dims[0], arguments[-1], strict=True)
+            for pair in zip(dims, shape, strict=True)
+        ]
         lengths = dict(reversed(pairs))
         return [[int(dim) if dim.isdigit() else lengths[dim] for dim in dims] for dims in self.dims[1]]
 

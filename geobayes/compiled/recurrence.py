@@ -41,7 +41,9 @@ class Recurrence:
     `step` returns the new state and then any other outputs. The table is data, and has no gradient.
     """
 
-    def __init__(self, step: Callable[..., Sequence[Tensor]], columns: int, sequences: int, constants: int, states: int):
+    def __init__(
+        self, step: Callable[..., Sequence[Tensor]], columns: int, sequences: int, constants: int, states: int
+    ):
         self._step, self._sizes = step, (columns, sequences, constants, states)
 
     def __call__(self, table: Tensor, sequences: Sequence[Tensor], constants: Sequence[Tensor]) -> list[Tensor]:

@@ -125,7 +125,12 @@ def _tail_step(continues: Tensor, *values: Tensor) -> list[Tensor]:
     drive, floor, kept, walk, rate, rate_variance, size, *after = values
     drives, floors, mean, variance, lever = after
     push = drive * size
-    sums = [drives + drive, floors + floor, mean + push * rate, variance + push * rate_variance * (push + 2 * lever) + walk]
+    sums = [
+        drives + drive,
+        floors + floor,
+        mean + push * rate,
+        variance + push * rate_variance * (push + 2 * lever) + walk,
+    ]
     return [*(continues * each for each in sums), kept * (push + lever), *after[:4]]
 
 

@@ -13,6 +13,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from hashlib import sha256
+from itertools import batched
 from typing import Any
 
 import numba
@@ -33,8 +34,9 @@ _SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidp
 _SOURCE = """
 def kernel(size, point_, vector_, scalar_, table_):
     table = carray(table_, ({entries},), np.int64)
+    arguments = (carray(point_, (np.int64(size),)),){arrays}
     try:
-        scalar, vector = graph(carray(point_, (np.int64(size),)), {arrays})
+        scalar, vector = graph(*arguments)
     except Exception:
         return 1
     scalar_[0] = scalar.item()
@@ -67,7 +69,10 @@ class Kernel:
             shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(array.ndim))
             views.append(f"carray(as_pointer(table[{entry}]), ({shape}), np.{np.dtype(array.dtype).type.__name__})")
             entry += 1 + array.ndim
-        source = _SOURCE.format(entries=entry, arrays=", ".join(views))
+        # Python builds a tuple of over 30 items from a list, which Numba cannot follow.
+        source = _SOURCE.format(
+            entries=entry, arrays="".join(f" + ({', '.join(part)},)" for part in batched(views, 25))
+        )
         key = key and sha256(f"{key}exact{source}".encode()).hexdigest()
         names = {"__name__": __name__, "np": np, "carray": numba.carray, "as_pointer": loops.as_pointer}
         wrapper = compile_numba_function_src(source, "kernel", names | {"graph": function}, cache_key=key)

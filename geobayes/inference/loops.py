@@ -46,11 +46,20 @@ def evaluate(kernel: int, table: np.ndarray, points: np.ndarray, scalars: np.nda
 
 
 @njit(cache=True, nogil=True)
-def _student_log_density(white: np.ndarray) -> float:
-    squares = 0.0
-    for value in white:
-        squares += value * value
-    return -0.5 * (DEGREES + white.size) * np.log1p(squares / DEGREES)
+def _jump_log_density(white: np.ndarray, weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray) -> float:
+    """Of a mixture of Student t distributions, less a constant."""
+    total = -np.inf
+    for part in range(len(weights)):
+        squares, height = 0.0, weights[part]
+        for i in range(white.size):
+            score = 0.0
+            for j in range(i + 1):
+                score += inverses[part, i, j] * (white[j] - centres[part, j])
+            squares += score * score
+            height *= inverses[part, i, i]
+        term = np.log(height) - 0.5 * (DEGREES + white.size) * np.log1p(squares / DEGREES)
+        total = max(total, term) + np.log1p(np.exp(-abs(total - term))) if part else term
+    return total
 
 
 @njit(cache=True, nogil=True)
@@ -61,6 +70,7 @@ def metropolis(
     white: np.ndarray,
     centre: np.ndarray,
     factor: np.ndarray,
+    mixture: Any,
     step: float,
     jump_share: float,
     target: float,
@@ -70,12 +80,12 @@ def metropolis(
 ) -> tuple[float, float]:
     """Advance one chain, whose position is centre + factor @ white, and keep every `thin`-th step in `points`.
 
-    A step is, with probability `jump_share`, an independent draw of `white` from a Student t, and otherwise a
-    normal random walk of size `step`. If `target` is positive, `step` is tuned towards that acceptance rate.
+    A step is, with probability `jump_share`, an independent draw of `white` from the `proposal.Mixture`, and
+    otherwise a normal random walk of size `step`. If `target` is positive, `step` is tuned towards that acceptance rate.
     Each row of `stats` gets the log density and the share of steps accepted. Returns the final `step` and the
     acceptance rate of the independent draws.
     """
-    size = white.size
+    size, (weights, centres, factors, inverses) = white.size, mixture
     point, proposal, trial, scratch = np.empty(size), np.empty(size), white.copy(), np.empty(1)
     log_density, walks, jumps, jumped = -np.inf, 0, 0, 0
     for count in range(-1, len(points) * thin):  # the extra first pass evaluates the start
@@ -84,12 +94,21 @@ def metropolis(
             squares = 0.0
             for _ in range(DEGREES // 2):  # a chi-square is a sum of exponentials
                 squares -= 2 * np.log1p(-rng.random())
+            part, chance = 0, rng.random() - weights[0]
+            while chance > 0 and part < len(weights) - 1:
+                part += 1
+                chance -= weights[part]
             for i in range(size):
-                trial[i] = rng.standard_normal() * np.sqrt(DEGREES / squares)
-            hastings = _student_log_density(white) - _student_log_density(trial)
+                proposal[i], trial[i] = rng.standard_normal() * np.sqrt(DEGREES / squares), centres[part, i]
+                for j in range(i + 1):
+                    trial[i] += factors[part, i, j] * proposal[j]
+            hastings = _jump_log_density(white, weights, centres, inverses)
+            hastings -= _jump_log_density(trial, weights, centres, inverses)
         elif count >= 0:
+            # Where the shape needs a mixture, there are also corners that only short steps get out of.
+            stride = step * (0.3 if len(weights) > 1 and target == 0 and rng.random() < 0.5 else 1.0)
             for i in range(size):
-                trial[i] = white[i] + step * rng.standard_normal()
+                trial[i] = white[i] + stride * rng.standard_normal()
         for i in range(size):
             proposal[i] = centre[i]
             for j in range(i + 1):

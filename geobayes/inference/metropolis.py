@@ -1,6 +1,7 @@
 """Metropolis-Hastings: Luo's random walk, and an adaptive proposal that is frozen after tuning."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -9,15 +10,20 @@ import numpy as np
 from geobayes.errors import InputError
 from geobayes.inference import loops
 from geobayes.inference.kernels import Call, cores
+from geobayes.inference.proposal import Mixture
 from geobayes.inference.settings import Metropolis
 
-_WINDOWS = np.array([1, 1, 1, 1, 2, 2, 4, 6, 10, 4]) / 32  # shares of the tuning steps; the last learns no shape
+_WINDOWS = np.array([1, 1, 1, 2, 3, 4, 5, 6, 8, 1]) / 32  # shares of the tuning steps; the last learns no shape
+_FIRST_POOLED = 4
+_GOOD_JUMPS = 0.5  # the acceptance at which one Student t is shape enough
 _KEPT_IN_TUNING = 5000  # points per window, to bound its memory
 
 
 def prepare(density: Call, start: np.ndarray) -> None:
     """Compile the loop by taking one step, so that timing the sampler leaves that out."""
-    _Chain(density, np.random.default_rng(0), start, np.eye(len(start)), 1.0).advance(1, 1)
+    _Chain(density, np.random.default_rng(0), start, np.eye(len(start)), 1.0, Mixture.standard(len(start))).advance(
+        1, 1
+    )
 
 
 def sample(
@@ -34,19 +40,64 @@ def sample(
     else:
         factor, step = np.linalg.cholesky(prior), math.sqrt(settings.scale or 0)
 
-    def run(chain: _Chain) -> tuple[np.ndarray, np.ndarray]:
-        if settings.proposal == "adaptive":
-            chain.adapt(tune)
-        elif tune:
-            chain.advance(1, tune)
-        return chain.advance(settings.draws, settings.thin or 1)
-
-    # Each chain tunes alone and has its own generator: R-hat compares independent runs, on any number of cores.
+    # Each chain has its own generator, so the result is the same on any number of cores.
     generators = rng.spawn(len(starts))
-    chains = [_Chain(density, own, start, factor, step) for own, start in zip(generators, starts, strict=True)]
+    chains = [
+        _Chain(density, own, start, factor, step, Mixture.standard(size))
+        for own, start in zip(generators, starts, strict=True)
+    ]
     with ThreadPoolExecutor(cores()) as pool:  # the compiled loop releases the interpreter's lock
-        points, stats = (np.stack(part) for part in zip(*pool.map(run, chains), strict=True))
+
+        def advance(draws: int, thin: int, target: float = 0.0) -> list[np.ndarray]:
+            runs = pool.map(lambda chain: chain.advance(draws, thin, target), chains)
+            return [np.stack(part) for part in zip(*runs, strict=True)]
+
+        if settings.proposal == "adaptive":
+            _adapt(chains, advance, tune)
+        elif tune:
+            advance(1, tune)
+        points, stats = advance(settings.draws, settings.thin or 1)
     return points, {"lp": stats[..., 0], "acceptance_rate": stats[..., 1], "diverging": np.zeros(stats.shape[:2], bool)}
+
+
+def _adapt(chains: list["_Chain"], advance: Callable[..., list[np.ndarray]], steps: int) -> None:
+    """Learn the posterior's centre and covariance in growing windows, and how often to jump by them.
+
+    Chains learn alone while they find the posterior, and then from each other's points as well.
+    """
+    size, cloud = len(chains[0].point), np.empty((0, len(chains[0].point)))
+    for window, length in enumerate((_WINDOWS * steps).astype(int)):
+        if not length:
+            continue
+        thin = math.ceil(length / _KEPT_IN_TUNING)
+        points, stats = advance(length // thin, thin, 0.234 + 0.2 / size)
+        moves, last = stats[..., 1].sum(axis=1) * thin, window == len(_WINDOWS) - 1
+        acceptance = float(np.mean([chain.jump_acceptance for chain in chains]))
+        if window < _FIRST_POOLED:
+            for chain, own_points, own_moves in zip(chains, points, moves, strict=True):
+                chain.learn(own_points, own_moves)
+        elif last and chains[0].jump_share:
+            for chain in chains:
+                # Jumps that are mostly refused waste steps. Some walking always stays, to work through the tails.
+                chain.jump_share = float(np.clip(5 * acceptance, 0.1, 0.85 if len(chain.mixture.weights) == 1 else 0.7))
+        elif not last:
+            # Earlier windows keep a say, so that a corner once found is not forgotten.
+            lead, cloud = (
+                chains[0],
+                np.concatenate([cloud[: len(cloud) * (window > _FIRST_POOLED + 1)], points.reshape(-1, size)]),
+            )
+            if not lead.learn(cloud, moves.sum()):
+                continue
+            if lead.jump_share and (acceptance < _GOOD_JUMPS or len(lead.mixture.weights) > 1):
+                lead.mixture = Mixture.fitted(np.linalg.solve(lead.factor, (cloud - lead.centre).T).T, lead.rng)
+            for chain in chains:
+                chain.centre, chain.factor, chain.step, chain.mixture = (
+                    lead.centre,
+                    lead.factor,
+                    lead.step,
+                    lead.mixture,
+                )
+                chain.jump_share = 0.5
 
 
 @dataclass
@@ -56,6 +107,7 @@ class _Chain:
     point: np.ndarray
     factor: np.ndarray
     step: float
+    mixture: Mixture
     centre: np.ndarray | None = None
     jump_share: float = 0.0
     jump_acceptance: float = 0.0
@@ -64,28 +116,14 @@ class _Chain:
         centre = self.point if self.centre is None else self.centre
         white = np.linalg.solve(self.factor, self.point - centre)
         points, stats = np.empty((draws, len(white))), np.zeros((draws, 2))
-        state = (self.rng, white, centre, self.factor, self.step, self.jump_share)
+        state = (self.rng, white, centre, self.factor, tuple(self.mixture), self.step, self.jump_share)
         self.step, self.jump_acceptance = loops.metropolis(
             self.density.compiled.address, self.density.table, *state, target, thin, points, stats
         )
         self.point = points[-1]
         return points, stats
 
-    def adapt(self, steps: int) -> None:
-        """Learn the posterior's centre and covariance in growing windows, and how often to jump by them."""
-        size = len(self.point)
-        for window, length in enumerate((_WINDOWS * steps).astype(int)):
-            if not length:
-                continue
-            thin = math.ceil(length / _KEPT_IN_TUNING)
-            points, stats = self.advance(length // thin, thin, target=0.234 + 0.2 / size)
-            if self.jump_share:
-                # Jumps that are mostly refused waste steps. Some walking always stays, to work through the tails.
-                self.jump_share = float(np.clip(3 * self.jump_acceptance, 0.05, 0.9))
-            if window < len(_WINDOWS) - 1 and self._learn(points, moves=stats[:, 1].sum() * thin) and window >= 5:
-                self.jump_share = max(self.jump_share, 0.5)
-
-    def _learn(self, points: np.ndarray, moves: float) -> bool:
+    def learn(self, points: np.ndarray, moves: float) -> bool:
         size = len(self.point)
         if moves < 3 or len(points) < 3:
             return False

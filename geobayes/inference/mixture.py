@@ -27,7 +27,7 @@ def describe(means: np.ndarray, sds: np.ndarray) -> Row:
             excess = ndtr(scores).mean() - share
             low, high = (low, x) if excess > 0 else (x, high)
             density = np.mean(np.exp(-0.5 * scores**2) / sds) / math.sqrt(2 * math.pi)
-            newton = x - excess / density if density > 0 else math.inf
+            newton = x - excess / density if density > 1e-200 else math.inf
             x = newton if low <= newton <= high else (low + high) / 2
             if abs(excess) < 5e-4 and x == newton:  # the step just taken squares this error
                 break

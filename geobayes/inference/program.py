@@ -9,22 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.compile.mode import Mode
-from pytensor.compile.ops import ViewOp
-from pytensor.graph import Constant, RewriteDatabaseQuery, graph_replace, node_rewriter, rewrite_graph, vectorize_graph
-from pytensor.graph.rewriting.basic import out2in
+from pytensor.graph import Constant, graph_replace, rewrite_graph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
-from pytensor.tensor.basic import Join
-from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.basic import NormalRV
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
-from geobayes.compiled.operation import CompiledOp
 from geobayes.errors import InputError
+from geobayes.inference.batching import compile_batched
 from geobayes.inference.kernels import Call, Kernel
 
 type Values = dict[str, np.ndarray]
@@ -42,7 +36,9 @@ class Program:
 
     _lock = threading.Lock()  # a PyTensor function serves one caller at a time
 
-    def __init__(self, model: pm.Model, extras: Mapping[str, Tensor] | None = None, noise: Tensor | None = None, batch: int = 0):
+    def __init__(
+        self, model: pm.Model, extras: Mapping[str, Tensor] | None = None, noise: Tensor | None = None, batch: int = 0
+    ):
         if discrete := [variable.name for variable in model.discrete_value_vars]:
             raise InputError(f"the samplers need a continuous model, but {', '.join(discrete)} is discrete")
         self.model, self._noise, self._batch = model, noise, batch
@@ -178,33 +174,7 @@ class Program:
             [variable.type() for variable in self._shared],
         )
         batched = {point: rows[0]} | ({} if self._noise is None else {self._noise: rows[1]})
-        outputs = vectorize_graph(outputs, batched | dict(zip(self._shared, data, strict=True)))
-        outputs = rewrite_graph(outputs, include=(), custom_rewrite=out2in(_unwrap))
-        # NumPy runs whole batches about as fast as compiled code and needs no compiling, unless it has to loop.
-        loops = any(_needs_loop(node.op) for node in toposort(outputs))
-        mode = "NUMBA" if loops else Mode("py", RewriteDatabaseQuery(["merge", "minimum_compile"]))
-        return pytensor.function([*rows, *data], outputs, mode=mode, on_unused_input="ignore", accept_inplace=True)
-
-
-@node_rewriter([Blockwise])
-def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
-    """Undo the vectorising of operations that only pass their input on, see no row of points, or join."""
-    if isinstance(node.op.core_op, ViewOp):
-        return list(node.inputs)
-    if not (rows := node.op.batch_ndim(node)):
-        return node.op.core_op.make_node(*node.inputs).outputs
-    if isinstance(node.op.core_op, Join):  # of parts of which only some vary from row to row
-        count = next(each.shape[0] for each in node.inputs if not each.type.broadcastable[0])
-        parts = [pt.broadcast_to(each, (count, *tuple(each.shape)[1:])) for each in node.inputs]
-        return [pt.concatenate(parts, axis=node.op.core_op.axis + rows)]
-    return None
-
-
-def _needs_loop(op: Any) -> bool:
-    """A `CompiledOp` does enough work in each call for a loop in Python not to matter."""
-    if not isinstance(op, Blockwise) or isinstance(op.core_op, CompiledOp):
-        return False
-    return not (op.gufunc_spec or getattr(op.core_op, "gufunc_spec", None))
+        return compile_batched(outputs, batched | dict(zip(self._shared, data, strict=True)), [*rows, *data])
 
 
 def _over_rows(values: np.ndarray, variable: Tensor, count: int) -> np.ndarray:

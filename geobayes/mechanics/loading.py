@@ -41,4 +41,6 @@ def influence(depth: Tensor, crest_width: Tensor, slope_width: Tensor, offset: T
         return start * pt.arctan(start / depth)
 
     edge, toe = crest_width / 2, crest_width / 2 + slope_width
-    return (ramp(offset + toe) - ramp(offset + edge) - ramp(offset - edge) + ramp(offset - toe)) / (math.pi * slope_width)
+    return (ramp(offset + toe) - ramp(offset + edge) - ramp(offset - edge) + ramp(offset - toe)) / (
+        math.pi * slope_width
+    )

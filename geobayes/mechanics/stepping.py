@@ -74,7 +74,12 @@ def operation() -> CompiledOp:
     """(steps, ground, cells, faces) -> (state, tape, totals)"""
     global _compress, _compress_back, _load, _load_back
     sublayer, surface = ScalarFunction(_sublayer, 10), ScalarFunction(_surface, 6)
-    _compress, _compress_back, _load, _load_back = sublayer.forward, sublayer.backward, surface.forward, surface.backward
+    _compress, _compress_back, _load, _load_back = (
+        sublayer.forward,
+        sublayer.backward,
+        surface.forward,
+        surface.backward,
+    )
     source = inspect.getsource(sys.modules[__name__]) + sublayer.source + surface.source
     inputs, outputs = "(4,t),(4),(10,n),(2,f)", "(4,t,n),(7,t,n),(t,3)"
     backward = CompiledOp(_backward, f"{inputs},{outputs},(4,t,n)->{inputs}", source)
@@ -110,14 +115,27 @@ def _forward(steps: Any, ground: Any, cells: Any, faces: Any) -> Any:
         for i in range(size):
             gain = cells[1, i] * load - y[0, i]
             before, hardening = (tape[0, t - 1, i], state[2, t - 1, i]) if t else (0.0, cells[5, i])
-            level, hardening, strain = _compress(gain, before, hardening, days, cells[4, i], cells[5, i], cells[6, i], cells[7, i], cells[8, i], cells[9, i])
+            level, hardening, strain = _compress(
+                gain,
+                before,
+                hardening,
+                days,
+                cells[4, i],
+                cells[5, i],
+                cells[6, i],
+                cells[7, i],
+                cells[8, i],
+                cells[9, i],
+            )
             state[0, t, i], state[1, t, i], state[2, t, i], state[3, t, i] = y[0, i], gain, hardening, strain
             tape[0, t, i], tape[3, t, i] = level, y[1, i]
             settlement += cells[0, i] * strain
     return state, tape, totals
 
 
-def _backward(steps: Any, ground: Any, cells: Any, faces: Any, state: Any, tape: Any, totals: Any, on_state: Any) -> Any:
+def _backward(
+    steps: Any, ground: Any, cells: Any, faces: Any, state: Any, tape: Any, totals: Any, on_state: Any
+) -> Any:
     """Each `on_x` is the derivative of the final scalar with respect to x."""
     size = cells.shape[1]
     on_steps, on_ground = np.zeros(steps.shape), np.zeros(ground.shape)

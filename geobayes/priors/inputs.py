@@ -120,7 +120,11 @@ def inputs_of(spec: Spec, prefix: str = "", keys: Keys = ()) -> Iterator[Input]:
         elif isinstance(value, tuple):
             for index, item in enumerate(value):
                 if isinstance(item, Spec):
-                    yield from inputs_of(item, f"{prefix}{key.removesuffix('s')}_{index + 1}_", (*keys, key, index))
+                    yield from inputs_of(
+                        item,
+                        f"{prefix}{key if key.endswith('ss') else key.removesuffix('s')}_{index + 1}_",
+                        (*keys, key, index),
+                    )
 
 
 def marginals_of(inputs: Iterable[Input]) -> dict[str, Marginal]:

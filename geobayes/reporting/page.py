@@ -3,16 +3,20 @@
 import base64
 import io
 import os
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib
 
 from geobayes.cases.base import Case, Row
+from geobayes.errors import Keys, spell
 from geobayes.inference import checks, diagnostics
 from geobayes.io.atomic import write_files
 from geobayes.priors.families import Prior
 from geobayes.reporting import plots, words
+from geobayes.reporting.drawing import STYLE
 from geobayes.reporting.words import Table
 from geobayes.results import Fit, History, as_history
 
@@ -34,18 +38,19 @@ def render(history: History) -> str:
     return environment.get_template("page.html").render(
         summary=summary,
         title=case.title or case.kind.capitalize(),
-        reach=words.place(case, summary["after"]),
+        reach=words.place(case, summary, summary["after"]),
         headlines=words.headlines(case, summary),
         forecasts=words.forecast_table(case, summary),
         limits=words.limit_table(case, summary),
         stages=_stage_table(case, summary),
+        track=words.track_table(case, summary),
         parameters=words.parameter_table(summary),
         convergence=Table(
             ["Parameter", "R-hat", "Bulk ESS", "Tail ESS"],
             [[name, *words.diagnosis(row)] for name, row in summary["parameters"].items()],
         ),
         inputs=_input_table(case),
-        readings=words.reading_table(case, summary["readings"]),
+        readings=words.reading_table(case, summary),
         assumptions=case.assumptions(),
         image=lambda name: _image(history, name),
         figure=words.figure,
@@ -57,7 +62,7 @@ def render(history: History) -> str:
 def _image(history: History, name: str) -> str | None:
     if (figure := plots.draw(history, name)) is None:
         return None
-    with matplotlib.rc_context(plots.STYLE):
+    with matplotlib.rc_context(STYLE):
         figure.savefig(
             stream := io.BytesIO(), format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
@@ -66,16 +71,19 @@ def _image(history: History, name: str) -> str | None:
 
 def _stage_table(case: Case, summary: Row) -> Table:
     """Each limit's chance, and the first parameters, after each stage."""
-    names, limits = list(summary["parameters"])[:2], [row["name"] for row in summary["limits"]]
+    names, limits = (
+        [name for name in summary["parameters"] if "error" not in name][:2],
+        [row["name"] for row in summary["limits"]],
+    )
     rows = []
     for stage in summary["stages"]:
         chances = {row["name"]: words.chance(row["pf"]) for row in stage["limits"]}
         rows.append(
-            [words.place(case, stage["after"]) + ("" if stage["converged"] else " (not converged)")]
+            [words.place(case, summary, stage["after"]) + ("" if stage["converged"] else " (not converged)")]
             + ["{} ({})".format(*words.band(stage["parameters"][name])) for name in names]
             + [chances.get(name, "") for name in limits]
         )
-    return Table(["After", *names, *(f"Chance of exceeding: {name}" for name in limits)], rows)
+    return Table(["After", *names, *(f"Chance of failing: {name}" for name in limits)], rows)
 
 
 def _input_table(case: Case) -> Table:
@@ -83,9 +91,24 @@ def _input_table(case: Case) -> Table:
         [item.name, item.value.describe() if isinstance(item.value, Prior) else f"{item.value:.6g}", item.measure.unit]
         for item in case.inputs()
     ]
+    stated = case.model_dump(
+        mode="json", exclude_none=True, exclude={"kind", "title", "readings", "sampler", "correlations"}
+    )
+    rows += _other_settings(stated, (), {item.keys for item in case.inputs()})
     kinds = {"pearson": "Pearson", "spearman": "Spearman", "normal": "of the underlying normals"}
     rows += [
         [" and ".join(pair.between), f"correlation {pair.value:g} ({kinds[pair.kind]})", ""]
         for pair in case.correlations
     ]
     return Table(["Input", "Value or prior", "Unit"], rows, labels=3)
+
+
+def _other_settings(value: Any, keys: Keys, listed: set[Keys]) -> Iterator[list[str]]:
+    """Times, names and choices: everything in a specification that cannot have a prior."""
+    if keys in listed or value == "" or keys == ("description",):
+        return
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _other_settings(inner, (*keys, key), listed)
+    else:
+        yield [spell(keys), f"{value:g}" if isinstance(value, float) else str(value).removesuffix("T00:00:00"), ""]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from geobayes.cases.base import Case, Row
+from geobayes.cases.base import Case, Readings, Row, series
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,30 @@ def chance(probability: float) -> str:
     return f"{probability:.{1 if min(probability, 1 - probability) < 0.095 else 0}%}"
 
 
-def place(case: Case, at: float | None) -> str:
-    return "no readings" if at is None else f"{at:g} {case.axis[1]}"
+def place(case: Case, summary: Row, at: float | None) -> str:
+    return "no readings" if at is None else case.label(at, Readings(context=summary.get("readings_context", {})))
+
+
+def titled(name: str, unit: str = "") -> str:
+    return name.replace("_", " ") + f" ({unit})" * bool(unit)
+
+
+def leading(case: Case, summary: Row) -> list[Row]:
+    """For each quantity that the case leads with: the last forecast of its first series."""
+    found = []
+    for quantity in case.leading:
+        if rows := [row for row in summary["forecasts"] if row["quantity"] == quantity]:
+            found.append([row for row in rows if series(row) == series(rows[0])][-1])
+    return found
 
 
 def headlines(case: Case, summary: Row) -> list[tuple[str, str, str]]:
-    """For each quantity at its last place: a label, the answer, and what stands behind it."""
+    """The answers that come first: a label, the answer, and what stands behind it."""
     read, earlier = _by_place(summary["readings"]), _by_place(summary.get("track_record", []))
     found = []
-    for row in {row["quantity"]: row for row in summary["forecasts"]}.values():
-        key, unit = (row["quantity"], row["at"]), row["unit"]
-        label = f"{_name(row['quantity']).capitalize()} at {place(case, row['at'])}"
+    for row in leading(case, summary):
+        key, unit = (series(row), row["at"]), row["unit"]
+        label = f"{titled(row['quantity']).capitalize()} at {place(case, summary, row['at'])}"
         if key not in read:
             mean, limits = band(row)
             found.append((label, f"{mean} {unit}", f"forecast; 90% band {limits} {unit}"))
@@ -62,38 +75,77 @@ def headlines(case: Case, summary: Row) -> list[tuple[str, str, str]]:
             found.append((label, f"{read[key]['value']:g} {unit}", detail))
         else:
             found.append((label, f"{read[key]['value']:g} {unit}", "as read"))
+    for row in summary["limits"]:
+        if "earliest" in row:
+            detail = f"{titled(row['quantity'])} {_bound(row)}, with {100 * row['confidence']:g}% confidence"
+            found.append((f"Earliest removal for {titled(row['name'])}", _earliest(case, summary, row), detail))
     return found
 
 
 def forecast_table(case: Case, summary: Row) -> Table:
     """Each place's latest forecast; or, where it has been read, the one made just before."""
     read, earlier = _by_place(summary["readings"]), _by_place(summary.get("track_record", []))
-    rows = []
-    for key, row in _by_place(summary["forecasts"]).items():
+    rivals = {(series(row), row["at"], row["method"]): row["value"] for row in summary.get("observational", [])}
+    methods, forecasts = list(dict.fromkeys(key[2] for key in rivals)), _by_place(summary["forecasts"])
+    any_read, rows = not read.keys().isdisjoint(forecasts), []
+    for key, row in forecasts.items():
         made = earlier.get(key) if key in read else row | {"after": summary["after"]}
-        stated = [*band(made), place(case, made["after"])] if made else ["", "", ""]
-        reading = f"{read[key]['value']:g}" if key in read else ""
-        if key in earlier and not earlier[key]["inside"]:
-            reading += " (outside)"
-        rows.append([f"{_name(row['quantity'])} ({row['unit']})", place(case, row["at"]), *stated, reading])
-    return Table(["Quantity", case.axis[0].capitalize(), "Forecast", "90% band", "Made after", "Reading"], rows)
+        cells = [_series_name(row), place(case, summary, row["at"]), *(band(made) if made else ("", ""))]
+        half = (row["q95"] - row["q05"]) / 2
+        cells += [figure(rivals[*key, method], half) if (*key, method) in rivals else "" for method in methods]
+        if any_read:
+            reading = f"{read[key]['value']:g}" if key in read else ""
+            reading += " (outside)" * (key in earlier and not earlier[key]["inside"])
+            cells += [place(case, summary, made["after"]) if made else "", reading]
+        rows.append(cells)
+    headings = ["Quantity", case.axis[0].capitalize(), "Forecast", "90% band", *map(str.capitalize, methods)]
+    return Table(headings + ["Made after", "Reading"] * any_read, rows)
+
+
+def track_table(case: Case, summary: Row) -> Table:
+    """The readings that earlier fits forecast, where the forecast table does not hold them."""
+    rows = [
+        [_series_name(row), *(place(case, summary, row[key]) for key in ("after", "at")), *band(row)]
+        + [f"{row['observed']:g}" + " (outside)" * (not row["inside"])]
+        for key, row in _by_place(summary["track_record"]).items()
+        if key not in _by_place(summary["forecasts"]) and (row["after"] is not None or case.informed_prior)
+    ]
+    return Table(["Quantity", "Made after", "For", "Forecast", "90% band", "Reading"], rows)
 
 
 def limit_table(case: Case, summary: Row) -> Table:
+    dated = any("earliest" in row for row in summary["limits"])
     rows = [
-        [row["name"], f"{row['maximum']:.4g} {row['unit']}", place(case, row["at"]), chance(row["pf"])]
+        [row["name"], _bound(row), place(case, summary, row["at"]), chance(row["pf"])]
+        + [_earliest(case, summary, row) if "earliest" in row else ""] * dated
         for row in summary["limits"]
     ]
-    return Table(["Limit", "Maximum", case.axis[0].capitalize(), "Chance of exceeding it"], rows)
+    return Table(["Limit", "Requires", case.axis[0].capitalize(), "Chance of failing it", *["Met from"] * dated], rows)
 
 
-def reading_table(case: Case, readings: Sequence[Row]) -> Table:
-    dated = any("date" in row for row in readings)
+def reading_table(case: Case, summary: Row) -> Table:
+    dated = any("date" in row for row in summary["readings"])
     rows = [
-        [row["quantity"], *[row.get("date", "")] * dated, place(case, row["at"]), f"{row['value']:g} {row['unit']}"]
-        for row in readings
+        [
+            series(row),
+            *[row.get("date", "")] * dated,
+            place(case, summary, row["at"]),
+            f"{row['value']:g} {row['unit']}",
+        ]
+        for row in summary["readings"]
     ]
     return Table(["Quantity", *["Date"] * dated, case.axis[0].capitalize(), "Reading"], rows)
+
+
+def score_table(summary: Row) -> Table:
+    rows = [
+        [f"{row['series']} ({row['unit']})", row["method"], f"{row['forecasts']} of {row['of']}"]
+        + [figure(row["error"]), figure(row["percent"], 1), figure(row["shared_error"]), figure(row["crps"])]
+        + ["no band" if row["coverage"] is None else f"{row['coverage']:.0%}"]
+        for row in summary["scores"]
+    ]
+    headings = ["Series", "Method", "Forecasts", "Mean error", "In %", "Where all forecast", "CRPS", "90% band held"]
+    return Table(headings, rows, labels=2)
 
 
 def parameter_table(summary: Row) -> Table:
@@ -130,9 +182,20 @@ def comparison_tables(summary: Row) -> list[Table]:
     ]
 
 
-def _name(quantity: str) -> str:
-    return quantity.replace("_", " ")
+def _series_name(row: Row) -> str:
+    name = row.get("instrument", row["quantity"])
+    return titled(row["quantity"], row["unit"]) + f", {name}" * (name != row["quantity"])
+
+
+def _bound(limit: Row) -> str:
+    if "minimum" in limit:
+        return f"at least {limit['minimum']:.4g}"
+    return f"at most {limit['maximum']:.4g} {limit['unit']}"
+
+
+def _earliest(case: Case, summary: Row, limit: Row) -> str:
+    return "not in sight" if limit["earliest"] is None else place(case, summary, limit["earliest"])
 
 
 def _by_place(rows: Iterable[Row]) -> dict[tuple[str, float], Row]:
-    return {(row["quantity"], row["at"]): row for row in rows}
+    return {(series(row), row["at"]): row for row in rows}

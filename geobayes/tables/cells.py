@@ -56,7 +56,9 @@ def is_number(cell: Any) -> bool:
 def is_moment(cell: Any) -> bool:
     """Whether a cell looks like a date or a time of day, and not like a number of days."""
     if isinstance(cell, str):
-        return not is_number(cell) and bool(re.search(r"\d\D+\d", cell)) and not re.fullmatch(r"[\d.,]+ *[A-Za-z]+", cell)
+        return (
+            not is_number(cell) and bool(re.search(r"\d\D+\d", cell)) and not re.fullmatch(r"[\d.,]+ *[A-Za-z]+", cell)
+        )
     return isinstance(cell, date | time)
 
 

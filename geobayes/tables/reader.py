@@ -76,7 +76,10 @@ def _fill(table: Table, header: Header, columns: Sequence[Column], options: Read
 
     bare = [match for match, given in unit.items() if not given and any(cell is not None for cell in raw[match])]
     if missing := [match for match in bare if match.column.needs_unit]:
-        example, flags = f"{missing[0].text} ({missing[0].column.unit})", " ".join(f"--unit {m.column.name}=UNIT" for m in missing)
+        example, flags = (
+            f"{missing[0].text} ({missing[0].column.unit})",
+            " ".join(f"--unit {m.column.name}=UNIT" for m in missing),
+        )
         raise InputError(
             f"no unit for {', '.join(repr(match.text) for match in missing)}; write it in the header, as in {example!r}, "
             f"or set units for the readings ({flags} on the command line)",
@@ -97,7 +100,9 @@ def _fill(table: Table, header: Header, columns: Sequence[Column], options: Read
             table.columns.setdefault(match.column.name, values)
         except cells.CellError as error:
             place = f"{table.places[error.index]}, column {match.text!r}"
-            if match in unit or (match.column.unless and all(each.column.name != match.column.unless for each in matches)):
+            if match in unit or (
+                match.column.unless and all(each.column.name != match.column.unless for each in matches)
+            ):
                 raise InputError(error.cause, place=place) from None
             table.notes.append(f"The dates, which enter no calculation, were left out: {place}: {error.cause}.")
 

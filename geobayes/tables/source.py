@@ -72,7 +72,9 @@ def names(text: str) -> tuple[str, ...]:
     return tuple(text.split(", "))
 
 
-DATE = Column("date", synonyms=names("reading date, survey date, date read, date time, datetime, timestamp"), holds="date")
+DATE = Column(
+    "date", synonyms=names("reading date, survey date, date read, date time, datetime, timestamp"), holds="date"
+)
 SETTLEMENT_NAMES = names(
     "settlements, settle, sett, ground settlement, surface settlement, ground surface settlement, subsidence, "
     "cumulative settlement, plate settlement, vertical displacement, vertical movement"

@@ -53,7 +53,9 @@ class ExcavationAnalysis(Analysis):
         limits = self._limits(run.values, readings, warnings)
         return run, Findings(groups, forecasts, prior_forecasts, limits, warnings)
 
-    def predict(self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator) -> list[np.ndarray | None]:
+    def predict(
+        self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator
+    ) -> list[np.ndarray | None]:
         return [trace["predictions"][row["quantity"]].values[..., self.case.stage_at(row["at"])] for row in rows]
 
     def _simulate_prior(self, sampler: Sampler, seed: int) -> tuple[Run, list[Row]]:

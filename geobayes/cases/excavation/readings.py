@@ -11,7 +11,6 @@ from geobayes.tables.header import rename_hint
 from geobayes.tables.reader import Table, read_table
 from geobayes.tables.source import DATE, SETTLEMENT_NAMES, Column, names
 
-
 COLUMNS = (
     Column(
         "depth",

@@ -146,6 +146,7 @@ class Excavation(Case):
     limits: tuple[ExcavationLimit, ...] = ()
 
     axis = ("depth", "m")
+    leading = ("settlement", "deflection")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

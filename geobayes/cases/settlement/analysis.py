@@ -25,6 +25,7 @@ from geobayes.priors.inputs import marginals_of
 
 _FUTURE = ("fill", "permanent_fill", "limits", "design_life", "forecast_at")
 _WIDE = 0.5  # a band this wide, against the settlement, gets a warning
+_LITTLE = "The readings say little yet"
 _MOST_NAMED = 5
 
 
@@ -43,7 +44,10 @@ class SettlementAnalysis(Analysis):
         if self._programs is None:
             graph, noise = Graph(self.case, readings), pt.dvector()
             batch = 500 if self.case.lumped else 40
-            self._programs = Program(graph.model, graph.checks(noise), noise, batch), Program(graph.model, graph.forecasts(), batch=batch)
+            self._programs = (
+                Program(graph.model, graph.checks(noise), noise, batch),
+                Program(graph.model, graph.forecasts(), batch=batch),
+            )
         return self._programs
 
     def fit(self, readings: Readings, sampler: Sampler, seed: int) -> tuple[Run, Findings]:
@@ -57,19 +61,27 @@ class SettlementAnalysis(Analysis):
             groups |= self._at_readings(program, run.values, prior.values, schedule, rng)
             warnings += self._anomalies(run.values, schedule)
         findings = self._findings(self._points(run.posterior), readings)
-        return run, replace(findings, groups={"posterior": run.posterior, **groups}, warnings=warnings + findings.warnings)
+        return run, replace(
+            findings, groups={"posterior": run.posterior, **groups}, warnings=warnings + findings.warnings
+        )
 
-    def predict(self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator) -> list[np.ndarray | None]:
+    def predict(
+        self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator
+    ) -> list[np.ndarray | None]:
         forecaster = self.forecaster(trace, readings, [row["at"] for row in rows], outlook=False)
         names = [each.name for each in forecaster.gauges]
         # An instrument whose zero is yet to be read has no datum to forecast from.
         later = {name for name, (day, _) in readings.context["zeros"].items() if day > max(readings.stages())}
         return [
-            None if row["instrument"] in later else rng.normal(*forecaster.distribution(row["quantity"], row["at"], names.index(row["instrument"])))
+            None
+            if row["instrument"] in later
+            else rng.normal(*forecaster.distribution(row["quantity"], row["at"], names.index(row["instrument"])))
             for row in rows
         ]
 
-    def replan(self, trace: xr.DataTree, readings: Readings, changes: dict[str, Any]) -> tuple[SettlementCase, Readings, Findings]:
+    def replan(
+        self, trace: xr.DataTree, readings: Readings, warnings: list[str], changes: dict[str, Any]
+    ) -> tuple[SettlementCase, Readings, Findings]:
         for key in changes:
             if key not in _FUTURE:
                 raise InputError(f"cannot change without a new fit; {suggest(key, _FUTURE)}", keys=(key,))
@@ -84,13 +96,18 @@ class SettlementAnalysis(Analysis):
                 if isinstance(thickness, Prior):
                     raise InputError("must be a number: a prior needs a new fit", keys=("fill", index, "thickness"))
                 if start < last:
-                    raise InputError(f"is before the last reading, on day {last:g}; list only the lifts to come", keys=("fill", index, "time"))
+                    raise InputError(
+                        f"is before the last reading, on day {last:g}; list only the lifts to come",
+                        keys=("fill", index, "time"),
+                    )
             readings = replace(readings, context=readings.context | {"plan": plan})
         case = self.case.replace(**{key: value for key, value in changes.items() if key != "fill"})
         if marginals_of(case.inputs()) != marginals_of(self.case.inputs()):
             raise InputError("adding or changing a prior needs a new fit")
         readings = with_default_days(case, readings)
-        return case, readings, analysis_of(case)._findings(self._points(trace["posterior"].to_dataset()), readings)
+        findings = analysis_of(case)._findings(self._points(trace["posterior"].to_dataset()), readings)
+        kept = [text for text in warnings if not text.startswith(_LITTLE)]
+        return case, readings, replace(findings, warnings=kept + findings.warnings)
 
     def _points(self, posterior: xr.Dataset) -> np.ndarray:
         if not self.parameters:
@@ -105,13 +122,15 @@ class SettlementAnalysis(Analysis):
         rows = outlook(self.case, self.programs(readings)[1], points, readings)
         last = [row for row in rows["forecasts"] if row["quantity"] == "settlement"][-1:]
         cautions = [
-            f"The readings say little yet: the band on day {row['at']:g} is {(row['q95'] - row['q05']) / row['mean']:.0%} of the forecast."
+            f"{_LITTLE}: the band on day {row['at']:g} is {(row['q95'] - row['q05']) / row['mean']:.0%} of the forecast."
             for row in last
             if readings.rows and row["q95"] - row["q05"] > _WIDE * row["mean"] > 0
         ]
         return Findings({}, rows.pop("forecasts"), [], rows.pop("limits"), cautions, more=rows)
 
-    def _at_readings(self, program: Program, values: Values, prior: Values, schedule: Schedule, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    def _at_readings(
+        self, program: Program, values: Values, prior: Values, schedule: Schedule, rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
         read = {index: row for index, (_, _, row) in enumerate(schedule.rows) if row}
         scale = np.array([schedule.metres if row["quantity"] == "settlement" else 1.0 for row in read.values()])
         mean, sd, log_likelihood = (values[key][..., list(read)] for key in ("mean", "sd", "log_likelihood"))
@@ -123,7 +142,9 @@ class SettlementAnalysis(Analysis):
             "posterior_predictive": rng.normal(np.where(anomalous, observed * scale, mean), sd) / scale,
             "log_likelihood": log_likelihood + np.log(scale),
         }
-        return self.reading_groups(program, draws, [f"{row['instrument']} on day {row['at']:g}" for row in read.values()], observed)
+        return self.reading_groups(
+            program, draws, [f"{row['instrument']} on day {row['at']:g}" for row in read.values()], observed
+        )
 
     def _anomalies(self, values: Values, schedule: Schedule) -> list[str]:
         chances = values["anomaly"].mean(axis=(0, 1))
@@ -134,7 +155,9 @@ class SettlementAnalysis(Analysis):
         more = f", and {len(odd) - _MOST_NAMED} earlier" * (len(odd) > _MOST_NAMED)
         found = [f"Treated as outliers or jumps in the survey, and not as ground movement: {named}{more}."]
         if odd[-1]["at"] == max(schedule.plan.readings.stages()):
-            found.append("The last reading is among them. If it is real, such as a slip or an unrecorded lift, the forecast is too low: read again.")
+            found.append(
+                "The last reading is among them. If it is real, such as a slip or an unrecorded lift, the forecast is too low: read again."
+            )
         return found
 
     def _about_fill(self, plan: Plan) -> list[str]:
@@ -142,4 +165,8 @@ class SettlementAnalysis(Analysis):
             return []
         skipped = sum(row["at"] < plan.start for row in plan.readings.rows)
         found = "The readings have no fill column, so the load is taken to stay as it is."
-        return [found + f" Settlement last sped up on day {plan.start:g}; the {skipped} readings before were not fitted." * bool(skipped)]
+        return [
+            found
+            + f" Settlement last sped up on day {plan.start:g}; the {skipped} readings before were not fitted."
+            * bool(skipped)
+        ]

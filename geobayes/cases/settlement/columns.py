@@ -17,7 +17,7 @@ from geobayes.priors.inputs import nominal
 from geobayes.priors.joint import JointPrior
 
 YEAR, DAY = 365.25, 86_400.0
-SUBLAYERS = 24  # in all, shared by thickness, with at least three in a layer
+SUBLAYERS = 24  # for a single layer. Several get more in all, thin ones more than their share, and none fewer than 3.
 FREE_FLOW = 1e6  # the conductance, in m/day/kPa, of a drain with no well resistance
 
 
@@ -40,9 +40,13 @@ def lumped(inputs: JointPrior) -> tuple[Column, Probes]:
     thickness = inputs["compression"] / pt.log1p(100 / stress) * (share * first + (1 - share) * (1 - first))
     rates = (first / inputs["fast_time_ratio"] + 1 - first) / inputs["slow_time"]
     viscosity = inputs["creep"] / (1 - elastic) + NO_CREEP
-    soil = Soil(*(each * ones for each in (stress, pt.log1p(inputs["pop"] / stress), elastic, 1 - elastic, viscosity, 0)))
+    soil = Soil(
+        *(each * ones for each in (stress, pt.log1p(inputs["pop"] / stress), elastic, 1 - elastic, viscosity, 0))
+    )
     ground = loading.Ground(inputs["fill_unit_weight"], *[pt.zeros(())] * 3)
-    return Column(thickness, ones, ones, rates, soil, np.zeros(3), np.full(3, FREE_FLOW), ground), Probes(thickness[:, None])
+    return Column(thickness, ones, ones, rates, soil, np.zeros(3), np.full(3, FREE_FLOW), ground), Probes(
+        thickness[:, None]
+    )
 
 
 def layered(case: Embankment, inputs: JointPrior, reference_fill: Tensor) -> tuple[Column, Probes]:
@@ -57,12 +61,20 @@ def layered(case: Embankment, inputs: JointPrior, reference_fill: Tensor) -> tup
     )
     influence = pt.ones_like(mesh.thickness)
     if case.section:
-        influence = loading.influence(mesh.depth, *(inputs[f"section_{key}"] for key in type(case.section).model_fields))
+        influence = loading.influence(
+            mesh.depth, *(inputs[f"section_{key}"] for key in type(case.section).model_fields)
+        )
     soil = _soil(case, inputs, mesh)
 
     # The flow is linear, with each layer's secant mv under the greatest load.
-    gain = pt.maximum(ground.fill_weight * reference_fill * influence + (inputs["vacuum_pressure"] if case.vacuum else 0), 5.0)
-    mv = mesh.same_layer @ (mesh.thickness * compression.primary_strain(soil, gain)) / (mesh.same_layer @ (mesh.thickness * gain))
+    gain = pt.maximum(
+        ground.fill_weight * reference_fill * influence + (inputs["vacuum_pressure"] if case.vacuum else 0), 5.0
+    )
+    mv = (
+        mesh.same_layer
+        @ (mesh.thickness * compression.primary_strain(soil, gain))
+        / (mesh.same_layer @ (mesh.thickness * gain))
+    )
     mv += 1e-9
     vertical = (mesh.value("cv") * mv / YEAR + mesh.value("kv") * DAY / WATER) * inputs["factors_cv"]
     above, below = mesh.either_side(mesh.thickness / 2 / vertical)
@@ -71,7 +83,16 @@ def layered(case: Embankment, inputs: JointPrior, reference_fill: Tensor) -> tup
     sink, drain_conductance = pt.zeros_like(mv), FREE_FLOW * mesh.closing(0.0)
     if case.drains:
         sink, drain_conductance = _drains(case, inputs, mesh, mv)
-    column = Column(mesh.thickness, influence, mv * mesh.thickness, sink, soil, open_base / (above + below), drain_conductance, ground)
+    column = Column(
+        mesh.thickness,
+        influence,
+        mv * mesh.thickness,
+        sink,
+        soil,
+        open_base / (above + below),
+        drain_conductance,
+        ground,
+    )
     return column, _probes(case, inputs, mesh, above / (above + below) * open_base)
 
 
@@ -81,9 +102,11 @@ class _Mesh:
     def __init__(self, case: Embankment, inputs: JointPrior) -> None:
         self._case, self._inputs = case, inputs
         thicknesses = np.array([nominal(layer.thickness) for layer in case.layers])
-        counts = np.maximum(3, np.ceil(SUBLAYERS * thicknesses / thicknesses.sum()).astype(int)) * case.refinement
+        counts = (
+            np.maximum(3, np.ceil(SUBLAYERS * (thicknesses / thicknesses.sum()) ** 0.65).astype(int)) * case.refinement
+        )
         even = [np.linspace(0, 1, count + 1) for count in counts]
-        shares = np.concatenate([np.diff(x - 0.85 * np.sin(2 * np.pi * x) / (2 * np.pi)) for x in even])
+        shares = np.concatenate([np.diff(x - 0.5 * np.sin(2 * np.pi * x) / (2 * np.pi)) for x in even])
         layer, size = np.repeat(np.arange(len(counts)), counts), counts.sum()
         self._layer = pm.Data("mesh_layer", layer)
         self.same_layer = pm.Data("mesh_same_layer", np.equal.outer(layer, layer).astype(float))
@@ -131,7 +154,9 @@ def _soil(case: Embankment, inputs: JointPrior, mesh: _Mesh) -> Soil:
     margin = (mesh.value("ocr", absent=1.0) - 1) * stress + mesh.value("pop")
     if case.preconsolidation:
         profiled = mesh.flag("profiled", [layer.ocr is None and layer.pop is None for layer in case.layers])
-        margin += profiled * pt.maximum(_profile("preconsolidation", case.preconsolidation, inputs, mesh.depth) - stress, 0.0)
+        margin += profiled * pt.maximum(
+            _profile("preconsolidation", case.preconsolidation, inputs, mesh.depth) - stress, 0.0
+        )
 
     factor, volume = inputs["factors_compressibility"], 1 + mesh.value("void_ratio")
     virgin, elastic, creep = (
@@ -145,7 +170,7 @@ def _soil(case: Embankment, inputs: JointPrior, mesh: _Mesh) -> Soil:
 
 
 def _profile(name: str, points: Sequence[StressPoint], inputs: JointPrior, depth: Tensor) -> Tensor:
-    stresses = inputs.vector(f"{name}_stresses", [f"{name.removesuffix('s')}_{i + 1}_stress" for i in range(len(points))])
+    stresses = inputs.vector(f"{name}_stresses", [f"{name}_{i + 1}_stress" for i in range(len(points))])
     depths = pm.Data(f"{name}_depths", np.array([point.depth for point in points]))
     passed = pt.clip((depth[:, None] - depths[:-1]) / (depths[1:] - depths[:-1]), 0, 1)
     return stresses[0] + passed @ (stresses[1:] - stresses[:-1])
@@ -155,7 +180,11 @@ def _drains(case: Embankment, inputs: JointPrior, mesh: _Mesh, mv: Tensor) -> tu
     stated = case.drains
     assert stated is not None
     cell = inputs["drains_spacing"] * inputs.scalar(drains.CELL_DIAMETER[stated.pattern])
-    diameter = inputs["drains_diameter"] if stated.diameter else drains.band_diameter(inputs["drains_width"], inputs["drains_thickness"])
+    diameter = (
+        inputs["drains_diameter"]
+        if stated.diameter
+        else drains.band_diameter(inputs["drains_width"], inputs["drains_thickness"])
+    )
     rate = drains.radial_rate(cell, diameter, inputs["drains_smear_ratio"], inputs["drains_smear_permeability_ratio"])
     horizontal = mesh.value("ch", "cv", unless=["kh"]) * mv / YEAR + mesh.value("kh", "kv", unless=["ch"]) * DAY / WATER
     drained, through = mesh.thickness, True
@@ -167,7 +196,9 @@ def _drains(case: Embankment, inputs: JointPrior, mesh: _Mesh, mv: Tensor) -> tu
     conductance = mesh.closing(inputs.scalar(through and case.base == "drained" and not case.vacuum))
     if stated.discharge_capacity:
         area = math.pi / 4 * pt.maximum(cell**2 - diameter**2, 1e-6)
-        conductance *= inputs["drains_discharge_capacity"] / (YEAR * WATER * area) / sum(mesh.either_side(mesh.thickness / 2))
+        conductance *= (
+            inputs["drains_discharge_capacity"] / (YEAR * WATER * area) / sum(mesh.either_side(mesh.thickness / 2))
+        )
     else:
         conductance *= FREE_FLOW
     return horizontal * inputs["factors_ch"] * rate * drained, conductance
@@ -177,18 +208,30 @@ def _probes(case: Embankment, inputs: JointPrior, mesh: _Mesh, from_below: Tenso
     """`from_below` is, for each face, the weight in its pore pressure of what lies below it."""
     gauges = case.gauges()
     added = len(gauges) - len(case.instruments)
-    depth = inputs.vector("instrument_depth", [0.0] * added + [f"instrument_{i + 1}_depth" for i in range(len(case.instruments))])
+    depth = inputs.vector(
+        "instrument_depth", [0.0] * added + [f"instrument_{i + 1}_depth" for i in range(len(case.instruments))]
+    )
     position = (depth - mesh.depth[:, None]) / mesh.thickness[:, None]  # -1/2 at a sublayer's top, 1/2 at its bottom
     under = mesh.thickness[:, None] * pt.clip(0.5 - position, 0, 1)
     if all(each.quantity == "settlement" for each in gauges):
         return Probes(under)
 
-    settles, total = (pm.Data(f"instrument_{kind}", np.array([float(each.measures == kind) for each in gauges])) for kind in ("settlement", "total_pore_pressure"))
+    settles, total = (
+        pm.Data(f"instrument_{kind}", np.array([float(each.measures == kind) for each in gauges]))
+        for kind in ("settlement", "total_pore_pressure")
+    )
     # The pressure runs straight from each sublayer's centre to its faces, whose values follow from continuity of flow.
     upper, lower = pt.clip(1 + 2 * position, 0, 1), pt.clip(2 * position, 0, 1)
     surface = 1 - mesh.face_below.sum(axis=1)
     on_faces = surface[:, None] + mesh.face_below @ lower - mesh.face_above @ upper
-    on_pressure = upper - lower + mesh.face_above.T @ (from_below[:, None] * on_faces) + mesh.face_below.T @ ((1 - from_below)[:, None] * on_faces)
+    on_pressure = (
+        upper
+        - lower
+        + mesh.face_above.T @ (from_below[:, None] * on_faces)
+        + mesh.face_below.T @ ((1 - from_below)[:, None] * on_faces)
+    )
     # A piezometer that sinks reads the water that it sinks through.
     hydrostatic = total * WATER * pt.maximum(depth - inputs["water_table"], 0.0)
-    return Probes(under * (settles + total * WATER), (1 - settles) * on_pressure, (settles - 1) * on_faces[0], hydrostatic)
+    return Probes(
+        under * (settles + total * WATER), (1 - settles) * on_pressure, (settles - 1) * on_faces[0], hydrostatic
+    )

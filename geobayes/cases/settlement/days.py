@@ -15,7 +15,11 @@ LONGEST = 73_050.0  # days; 200 years
 @dataclass(frozen=True)
 class _Day(Measure):
     def read(self, given: Any) -> Any:
-        if isinstance(given, date) or (isinstance(given, str) and re.search(r"\d[-/.]\w+[-/.]\d|\d{4} *$|^\d+ \w+ \d", given) and not cells.is_number(given)):
+        if isinstance(given, date) or (
+            isinstance(given, str)
+            and re.search(r"\d[-/.]\w+[-/.]\d|\d{4} *$|^\d+ \w+ \d", given)
+            and not cells.is_number(given)
+        ):
             try:
                 return cells.dates([given], None)[0]
             except InputError as error:

@@ -71,7 +71,9 @@ class Layer(Spec):
         stated = given & {key for needed, creep in _FORMS.items() for key in (*needed, creep)}
         form = next((needed for needed, creep in _FORMS.items() if stated - {creep} == set(needed)), None)
         if form is None:
-            ways = [" and ".join(needed) + (f" (and perhaps {creep})" if creep else "") for needed, creep in _FORMS.items()]
+            ways = [
+                " and ".join(needed) + (f" (and perhaps {creep})" if creep else "") for needed, creep in _FORMS.items()
+            ]
             raise InputError(f"give one of: {'; '.join(ways)}")
         if len(form) > 1 and nominal(getattr(self, form[1])) >= nominal(getattr(self, form[0])):
             raise InputError(f"must be less than {form[0]}", keys=(form[1],))

@@ -19,10 +19,20 @@ OUTLOOKS = ("degree_of_consolidation", "residual_settlement")
 class Forecaster:
     """The predictive distributions on the days `at`, given the readings and `points` (chain, draw, input)."""
 
-    def __init__(self, case: SettlementCase, program: Program, points: np.ndarray, plan: Plan, at: list[float], outlook: bool = True):
+    def __init__(
+        self,
+        case: SettlementCase,
+        program: Program,
+        points: np.ndarray,
+        plan: Plan,
+        at: list[float],
+        outlook: bool = True,
+    ):
         self.case, self.plan, self.context = case, plan, plan.readings.context
         self.gauges = case.gauges()
-        self.surface = next(i for i, each in enumerate(self.gauges) if each.quantity == "settlement" and each.depth == 0)
+        self.surface = next(
+            i for i, each in enumerate(self.gauges) if each.quantity == "settlement" and each.depth == 0
+        )
         self._zero = plan.zeros.get(self.gauges[self.surface].name, [plan.start])[0]
         for day in at:
             if not self._zero <= day <= case.design_life:
@@ -34,7 +44,11 @@ class Forecaster:
         self._row = {(gauge, day): index for index, (gauge, day, row) in enumerate(schedule.rows) if row is None}
         self._metres, times = schedule.metres, np.array(self._days)
         peak = np.full(len(times), min(until, case.design_life))
-        data = schedule.data | schedule.fill_data("outlook_fill", np.full(len(times), case.design_life)) | schedule.fill_data("outlook_peak_fill", peak)
+        data = (
+            schedule.data
+            | schedule.fill_data("outlook_fill", np.full(len(times), case.design_life))
+            | schedule.fill_data("outlook_peak_fill", peak)
+        )
         data |= {
             "outlook_node": schedule.node(times),
             "outlook_peak_node": schedule.node(np.minimum(times, peak)),
@@ -55,7 +69,10 @@ class Forecaster:
         elif quantity in OUTLOOKS:
             parts = [self.values[f"{quantity}_{key}"][..., self._days.index(day)] for key in ("mean", "sd")]
         else:
-            parts = [self.values[key][..., self._row[self.surface if gauge is None else gauge, day]] for key in ("mean", "sd")]
+            parts = [
+                self.values[key][..., self._row[self.surface if gauge is None else gauge, day]]
+                for key in ("mean", "sd")
+            ]
         scale = self._metres if "settlement" in quantity else 1.0
         return parts[0] / scale, parts[1] / scale
 
@@ -118,16 +135,27 @@ def _earliest(dates: np.ndarray, chances: np.ndarray, confidence: float) -> floa
 def outlook(case: SettlementCase, program: Program, points: np.ndarray, readings: Readings) -> dict[str, list[Row]]:
     """The summary's `forecasts`, `limits`, `criteria`, `curves` and `observational` rows."""
     plan, context = Plan(case, readings), readings.context
-    zero = max([plan.start, *(day for name, (day, _) in plan.zeros.items() if name == case.gauges()[0].name or case.lumped)])
+    zero = max(
+        [plan.start, *(day for name, (day, _) in plan.zeros.items() if name == case.gauges()[0].name or case.lumped)]
+    )
     now = max([zero, *readings.stages()])
     ready = max(now, plan.peak()[0])
     limit_days = [
-        case.design_life if each.quantity == "ultimate_settlement" else ready if each.at is None else days.resolve(each.at, context["origin"])
+        case.design_life
+        if each.quantity == "ultimate_settlement"
+        else ready
+        if each.at is None
+        else days.resolve(each.at, context["origin"])
         for each in case.limits
     ]
     at = sorted({*context["at"], *(stage for stage in context["stages"] if stage > now)})
     end = min(max([*at, now + 30, *(day for day in limit_days if day < case.design_life)]), case.design_life)
-    drawn = sorted({*np.round(now + (end - now) * np.linspace(0, 1, 25) ** 1.5, 3).clip(now, end).tolist(), *(day for change in plan.changes() for day in change if now < day < end)})
+    drawn = sorted(
+        {
+            *np.round(now + (end - now) * np.linspace(0, 1, 25) ** 1.5, 3).clip(now, end).tolist(),
+            *(day for change in plan.changes() for day in change if now < day < end),
+        }
+    )
     dates = []
     if any(each.quantity in OUTLOOKS for each in case.limits):
         # Up to the middle of the design life: nearer its end, the residual settlement vanishes by definition.
@@ -136,13 +164,16 @@ def outlook(case: SettlementCase, program: Program, points: np.ndarray, readings
         raise InputError("a limit on the degree of consolidation needs the fill; add its column", file=readings.source)
 
     forecaster = Forecaster(case, program, points, plan, [*at, *drawn, *dates, *limit_days])
-    limits = [forecaster.limit(index, *pair, dates) for index, pair in enumerate(zip(case.limits, limit_days, strict=True))]
+    limits = [
+        forecaster.limit(index, *pair, dates) for index, pair in enumerate(zip(case.limits, limit_days, strict=True))
+    ]
     surface = {"quantity": "settlement", "instrument": case.gauges()[forecaster.surface].name, "unit": context["unit"]}
     asked = [surface | {"at": day} for day in (*sorted({*drawn, *at}), math.inf)]
+    ultimate = {"quantity": "ultimate_settlement", "unit": context["unit"], "at": case.design_life}
     observational = [
-        row | {"method": method, "value": value} | ({"quantity": "ultimate_settlement", "at": case.design_life} if row["at"] == math.inf else {})
+        row | {"method": method, "value": value}
         for method, values in extrapolate(case, readings, asked).items()
-        for row, value in zip(asked, values, strict=True)
+        for row, value in zip([*asked[:-1], ultimate], values, strict=True)
         if value is not None
     ]
     return {

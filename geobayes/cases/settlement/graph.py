@@ -1,6 +1,5 @@
 """A settlement case as a PyMC model: consolidation gives each instrument's model value, and `drift` the likelihood."""
 
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -23,22 +22,30 @@ class Graph:
         self.case = case
         with pm.Model() as self.model:
             self.inputs = inputs = JointPrior(case.inputs(), case.correlations)
-            self.given = given = {name: pm.Data(name, array) for name, array in Schedule(Plan(case, readings)).data.items()}
+            self.given = given = {
+                name: pm.Data(name, array) for name, array in Schedule(Plan(case, readings)).data.items()
+            }
             self.column, probes = case.column(inputs, given["reference_fill"])
             self.vacuum = inputs["vacuum_pressure"] if getattr(case, "vacuum", None) else pt.zeros(())
             steps = given["step_days"] + (inputs["fill_age"] * given["step_age"] if case.lumped else 0)
             suction = self.vacuum * given["step_vacuum"]
-            self.state = consolidation.consolidate(self.column, steps, self._fill("step_fill"), given["step_drains"], suction)
+            self.state = consolidation.consolidate(
+                self.column, steps, self._fill("step_fill"), given["step_drains"], suction
+            )
 
             values = self.state.strain @ probes.on_strain
             if probes.on_pressure is not None:
-                values += self.state.pressure @ probes.on_pressure + suction[:, None] * probes.on_vacuum + probes.constant
+                values += (
+                    self.state.pressure @ probes.on_pressure + suction[:, None] * probes.on_vacuum + probes.constant
+                )
             values, settles = values.ravel(), given["row_settles"]
             self.total = values[given["row_cell"]]
             self.computed = self.total - settles * values[given["row_zero_cell"]] + given["row_zero"]
             self.scale = abs(self.total) + SMALL
             if probes.on_pressure is not None:
-                self.scale = pt.switch(settles, self.scale, given["row_fill"] * inputs["fill_unit_weight"] + self.vacuum + 5)
+                self.scale = pt.switch(
+                    settles, self.scale, given["row_fill"] * inputs["fill_unit_weight"] + self.vacuum + 5
+                )
 
             names = ("rate", "memory", "floor", "walk", "settlement_noise", "anomalies", "pressure_noise", "pressure")
             self.sizes = drift.Sizes(*(inputs[f"model_error_{name}"] for name in names))
@@ -48,7 +55,9 @@ class Graph:
                 inputs["permanent_fill"]  # its number must be among the model's data before any program reads them
 
     def _fill(self, name: str) -> Tensor:
-        uncertain = [f"fill_{i}_thickness" for i, lift in enumerate(self.case.fill, start=1) if isinstance(lift.thickness, Prior)]
+        uncertain = [
+            f"fill_{i}_thickness" for i, lift in enumerate(self.case.fill, start=1) if isinstance(lift.thickness, Prior)
+        ]
         if not uncertain:
             return self.given[name]
         return self.given[name] + self.given[f"{name}_weights"] @ pt.stack([self.inputs[each] for each in uncertain])
@@ -81,7 +90,9 @@ class Graph:
 
         # What is still to come has the relative error of the surface's own remaining movement. The floor's part
         # shrinks with it where taking a surcharge off stops that movement.
-        drive, floor, mean, variance = (each[row] for each in drift.still_to_come(self.given["row_table"], self.filtered, self.sizes))
+        drive, floor, mean, variance = (
+            each[row] for each in drift.still_to_come(self.given["row_table"], self.filtered, self.sizes)
+        )
         shift = mean / (drive + 1e-9)
         spread = pt.switch(drive > 1e-9, pt.sqrt(variance) / (drive + 1e-9), self.sizes.rate)
         exposed = residual + floor * pt.minimum((residual + 1e-3) / (drive - floor + 1e-3), 1.0)
@@ -95,5 +106,7 @@ class Graph:
             "degree_of_consolidation_mean": degree - degree * (1 - degree) * shift,
             "degree_of_consolidation_sd": degree * (1 - degree) * pt.minimum(spread, 1.0),
             "ultimate_settlement_mean": level + self.filtered.offset[end] + residual[-1],
-            "ultimate_settlement_sd": pt.sqrt(self.filtered.offset_variance[end] + (self.sizes.rate * residual[-1]) ** 2),
+            "ultimate_settlement_sd": pt.sqrt(
+                self.filtered.offset_variance[end] + (self.sizes.rate * residual[-1]) ** 2
+            ),
         }

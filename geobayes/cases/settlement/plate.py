@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from geobayes.cases.settlement.spec import Instrument, SettlementCase
-from geobayes.priors.families import LogNormal, Prior, Triangular
+from geobayes.priors.families import LogNormal, Prior, ShiftedLogNormal, Triangular
 from geobayes.priors.inputs import Measure
 from geobayes.spec import Spec
 
@@ -23,14 +23,14 @@ class PlateSoil(Spec):
     """
 
     compression: Annotated[float | Prior, Measure("m", 0)] = LogNormal(mean=2.5, cov=2.0)
-    initial_stress: Annotated[float | Prior, Measure("kPa", 0)] = LogNormal(mean=60, cov=1.0)
-    pop: Annotated[float | Prior, Measure("kPa", 0, closed=True)] = LogNormal(mean=15, cov=1.0)
-    slow_time: Annotated[float | Prior, Measure("day", 0)] = LogNormal(mean=200, cov=1.3)
-    fast_time_ratio: Annotated[float | Prior, Measure("", 0)] = LogNormal(mean=0.15, cov=0.8)
+    initial_stress: Annotated[float | Prior, Measure("kPa", 0)] = LogNormal(mean=60, cov=0.7)
+    pop: Annotated[float | Prior, Measure("kPa", 0, closed=True)] = Triangular(lower=0, mode=5, upper=35)
+    slow_time: Annotated[float | Prior, Measure("day", 0)] = LogNormal(mean=180, cov=0.8)
+    fast_time_ratio: Annotated[float | Prior, Measure("", 0)] = LogNormal(mean=0.11, cov=0.7)
     fast_share: Annotated[float | Prior, Measure("", 0, 1)] = Triangular(lower=0, mode=0.25, upper=1)
-    creep: Annotated[float | Prior, Measure("", 0, closed=True)] = LogNormal(mean=0.04, cov=0.5)
+    creep: Annotated[float | Prior, Measure("", 0, closed=True)] = LogNormal(mean=0.04, cov=0.35)
     recompression: Annotated[float | Prior, Measure("", 0, 1)] = 0.15
-    fill_age: Annotated[float | Prior, Measure("day", 0)] = LogNormal(mean=30, cov=1.5)
+    fill_age: Annotated[float | Prior, Measure("day", 0)] = ShiftedLogNormal(mean=30, sd=35, lower=2)
 
 
 class Plate(SettlementCase):
@@ -42,6 +42,7 @@ class Plate(SettlementCase):
     first_step = 2.0
     growth = 0.5
     lumped = True
+    informed_prior = False
 
     def gauges(self) -> tuple[Instrument, ...]:
         return (Instrument(name="settlement"),)

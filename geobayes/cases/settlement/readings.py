@@ -33,7 +33,9 @@ MOST_SETTLEMENT = 30.0  # m
 AHEAD = (30, 90, 180, 365)  # days
 
 _TIME = names("t, day, days, weeks, months, years, elapsed, elapsed time, elapsed days, time elapsed, day no, age")
-_FILL = names("fill height, fill thickness, height, thickness, embankment, embankment height, surcharge, surcharge height, preload, load, h")
+_FILL = names(
+    "fill height, fill thickness, height, thickness, embankment, embankment height, surcharge, surcharge height, preload, load, h"
+)
 _LOAD = names("fill, surcharge, preload, fill load, surcharge load, applied load, applied stress, q")
 
 
@@ -56,21 +58,31 @@ def read(case: SettlementCase, source: Any) -> Readings:
     if not present:
         cause = f"has no column {gauges[0].name}; {rename_hint(gauges[0].name, 'its header')}"
         raise InputError(cause, file=table.source, place="header")
-    table.notes.extend(f"The readings have no column for {each.name!r}." for each in gauges if each not in present and each in getattr(case, "instruments", ()))
+    table.notes.extend(
+        f"The readings have no column for {each.name!r}."
+        for each in gauges
+        if each not in present and each in getattr(case, "instruments", ())
+    )
 
     times, origin = _times(case, table)
     order = np.argsort(times, kind="stable")
     if len(times) > 1 and times[0] > times[-1] and (np.diff(times) <= 0).all():
         order = np.arange(len(times))[::-1]  # newest first, rows of one day included
-    unit = next((table.units[each.name] for each in present if each.quantity == "settlement" and table.units[each.name]), "m")
+    unit = next(
+        (table.units[each.name] for each in present if each.quantity == "settlement" and table.units[each.name]), "m"
+    )
     rows: list[Row] = []
     is_read = np.zeros(len(times), bool)
     for each in present:
         values = np.array(table.columns[each.name], dtype=float)
         if each.quantity == "settlement":
-            values = _downwards(table, each.name, times, values, order) / units.factor(unit, "m")
+            values = _downwards(table, each.name, values, order) / units.factor(unit, "m")
         is_read |= ~np.isnan(values)
-        about = {"quantity": each.quantity, "instrument": each.name, "unit": unit if each.quantity == "settlement" else "kPa"}
+        about = {
+            "quantity": each.quantity,
+            "instrument": each.name,
+            "unit": unit if each.quantity == "settlement" else "kPa",
+        }
         read_here = [(float(times[row]), float(f"{values[row]:.12g}")) for row in order if not math.isnan(values[row])]
         if repeats := len(read_here) - len(set(read_here)):
             table.notes.append(f"{repeats} repeated reading{'s' * (repeats > 1)} of {each.name} counted once.")
@@ -89,7 +101,9 @@ def _times(case: SettlementCase, table: Table) -> tuple[np.ndarray, str | None]:
         start = np.datetime64(origin) if origin else np.datetime64("NaT")
         times = (np.array(dates, dtype="datetime64[s]") - start) / np.timedelta64(1, "D")
     else:
-        raise InputError(f"has no time or date column; {rename_hint('time', 'its header')}", file=table.source, place="header")
+        raise InputError(
+            f"has no time or date column; {rename_hint('time', 'its header')}", file=table.source, place="header"
+        )
     for row in np.flatnonzero(np.isnan(times))[:1]:
         raise table.error(row, "has readings but no time or date")
 
@@ -111,33 +125,46 @@ def _times(case: SettlementCase, table: Table) -> tuple[np.ndarray, str | None]:
     return times, origin
 
 
-def _downwards(table: Table, name: str, times: np.ndarray, values: np.ndarray, order: np.ndarray) -> np.ndarray:
+def _downwards(table: Table, name: str, values: np.ndarray, order: np.ndarray) -> np.ndarray:
     """The column with settlement positive, judged by its trend."""
     record = values[order][~np.isnan(values[order])]
     for row in np.flatnonzero(abs(values - np.median(record)) > MOST_SETTLEMENT)[:1] if len(record) else ():
         raise table.error(row, f"a {name} of {values[row]:g} m is not credible; check its unit")
-    third = max(len(record) // 3, 1)
-    if len(record) and (np.median(record[-third:]) - np.median(record[:third]) if len(record) > 1 else record[0]) < -2 * fill.scatter(record):
-        if np.median(record) < 0 or np.median(record) < record[0]:
-            table.notes.append(f"The {name} falls with time, so it was taken to be counted negative downwards.")
-            return 0.0 - values
+    if len(record) and (_trend(record) < -2 * fill.scatter(record) if len(record) > 1 else record[0] < 0):
+        table.notes.append(f"The {name} falls with time, so it was taken to be counted negative downwards.")
+        return 0.0 - values
     return values
 
 
-def _fill(case: SettlementCase, table: Table, times: np.ndarray, is_read: np.ndarray, order: np.ndarray) -> list[list[float]]:
+def _trend(values: np.ndarray) -> float:
+    third = max(len(values) // 3, 1)
+    return float(np.median(values[-third:]) - np.median(values[:third]))
+
+
+def _fill(
+    case: SettlementCase, table: Table, times: np.ndarray, is_read: np.ndarray, order: np.ndarray
+) -> list[list[float]]:
     if "fill" in table.columns:
         values = np.array(table.columns["fill"], dtype=float)
     else:
         values = np.array(table.columns.get("load", np.full(len(times), np.nan))) / nominal(case.fill_unit_weight)
     for row in np.flatnonzero((values < -fill.MOST_NOISE) | (values > MOST_FILL))[:1]:
-        raise table.error(row, f"a fill thickness of {values[row]:g} m is not credible; it must be from 0 to {MOST_FILL:g} m")
+        raise table.error(
+            row, f"a fill thickness of {values[row]:g} m is not credible; it must be from 0 to {MOST_FILL:g} m"
+        )
     rows = order[~np.isnan(values[order])]
     return fill.outline(times[rows], values[rows], is_read[rows]) if len(rows) else []
 
 
 def complete(case: SettlementCase, readings: Readings) -> Readings:
     """Check the readings against the case, and settle the rest of their context."""
-    context = {"origin": days.origin_of(case.start), "unit": "m", "fill": [], "plan": None, "zeros": {}} | readings.context
+    context = {
+        "origin": days.origin_of(case.start),
+        "unit": "m",
+        "fill": [],
+        "plan": None,
+        "zeros": {},
+    } | readings.context
     origin, notes = context["origin"], list(readings.notes)
     check_lifts(case.fill, origin)
     if case.lumped:
@@ -167,7 +194,9 @@ def with_default_days(case: SettlementCase, readings: Readings) -> Readings:
     plan, context = Plan(case, readings), readings.context
     last = max(readings.stages(), default=plan.start)
     if max(last, plan.times[-1]) >= case.design_life:
-        raise InputError(f"must be after the last reading and lift, on day {max(last, plan.times[-1]):g}", keys=("design_life",))
+        raise InputError(
+            f"must be after the last reading and lift, on day {max(last, plan.times[-1]):g}", keys=("design_life",)
+        )
     wanted = [days.resolve(moment, context["origin"]) for moment in case.forecast_at]
     if not wanted:
         planned = [day for day in plan.ends() if day > last]
@@ -181,8 +210,7 @@ def _check_record(readings: Readings) -> list[str]:
     if count < FEWEST:
         cause = f"a forecast from a plate alone needs readings on at least {FEWEST} days, but there are {count}"
         raise InputError(cause, file=readings.source)
-    third, unit = max(len(values) // 3, 1), readings.context["unit"]
-    trend = np.median(values[-third:]) - np.median(values[:third])
+    trend, unit = _trend(values), readings.context["unit"]
     noise = max(fill.scatter(values) * (len(values) >= FEW), 2e-4 / units.factor(unit, "m"))
     if trend <= 3 * noise:
         raise InputError(

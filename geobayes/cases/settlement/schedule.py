@@ -57,7 +57,9 @@ class Plan:
             if each.installed is not None:
                 self.zeros[each.name] = [days.resolve(each.installed, origin), 0.0]
         read = readings.stages()[:1] if self.known else []
-        self.start = min([self.times[0], self.events.get("vacuum_start", np.inf), *read, *(day for day, _ in self.zeros.values())])
+        self.start = min(
+            [self.times[0], self.events.get("vacuum_start", np.inf), *read, *(day for day, _ in self.zeros.values())]
+        )
 
     def _constant_from(self) -> float:
         if not self.case.lumped:
@@ -110,7 +112,10 @@ class Plan:
 
     def ends(self) -> list[float]:
         """The end of each change, and the last row of the fill column."""
-        return sorted({float(np.ceil(end - 1e-9)) for _, end in self.changes()} | {self.times[-1]} - {end for _, end in self.changes()})
+        return sorted(
+            {float(np.ceil(end - 1e-9)) for _, end in self.changes()}
+            | {self.times[-1]} - {end for _, end in self.changes()}
+        )
 
     def peak(self) -> tuple[float, float]:
         """The first and last days of the greatest load. The last is infinite if that load stays."""
@@ -221,7 +226,9 @@ def extrapolate(case: SettlementCase, readings: Readings, rows: list[Row]) -> di
     until = min([np.inf, *(start for start, _ in plan.changes() if start >= last)])
     found: dict[str, list[float | None]] = {method: [None] * len(rows) for method in observational.METHODS}
     for name in {row["instrument"] for row in rows if row["quantity"] == "settlement"}:
-        record = np.array([(row["at"], row["value"]) for row in readings.rows if row["instrument"] == name and row["at"] >= since])
+        record = np.array(
+            [(row["at"], row["value"]) for row in readings.rows if row["instrument"] == name and row["at"] >= since]
+        )
         for method, fit in observational.METHODS.items():
             if len(record) and (curve := fit(*record.T)):
                 for index, row in enumerate(rows):

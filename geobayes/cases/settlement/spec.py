@@ -14,8 +14,8 @@ from geobayes.cases.base import Analysis, Case, Readings, Row, Timeline
 from geobayes.cases.settlement import days
 from geobayes.errors import InputError
 from geobayes.inference.settings import NUTS, Metropolis, read_sampler
-from geobayes.priors.families import LogNormal, Prior
-from geobayes.priors.inputs import Measure
+from geobayes.priors.families import Prior, ShiftedLogNormal
+from geobayes.priors.inputs import Measure, marginals_of
 from geobayes.spec import Spec
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 MOST_FILL = 60.0  # m
 MOST_STAGES = 5
+MOST_FOR_METROPOLIS = 15  # unknowns; with more, NUTS is the quicker
 
 Day = Annotated[float | date, days.DAY]
 Thickness = Annotated[float | Prior, Measure("m", 0, MOST_FILL, closed=True)]
@@ -70,8 +71,8 @@ class ModelError(Spec):
     rate: Share = 0.4
     memory: Annotated[float | Prior, Measure("", 0)] = 1.5
     floor: Share = 0.03
-    walk: Share = LogNormal(mean=0.02, cov=1.3)
-    settlement_noise: Annotated[float | Prior, Measure("m", 0)] = LogNormal(mean=0.005, cov=1.3)
+    walk: Share = ShiftedLogNormal(mean=0.03, sd=0.025, lower=0.012)
+    settlement_noise: Annotated[float | Prior, Measure("m", 0)] = ShiftedLogNormal(mean=0.007, sd=0.008, lower=0.002)
     anomalies: Annotated[float | Prior, Measure("", 0, 0.5, closed=True)] = 0.02
     pressure: Share = 0.15
     pressure_noise: Annotated[float | Prior, Measure("kPa", 0)] = 1.5
@@ -110,14 +111,14 @@ def _sampler(given: object) -> NUTS | Metropolis:
     if isinstance(given, NUTS | Metropolis):
         return given
     chosen = read_sampler(given)
-    usual = {"draws": 500} | ({"tune": 400, "target_accept": 0.85} if isinstance(chosen, NUTS) else {"thin": 60})
+    usual = {"draws": 500} | ({"tune": 400, "target_accept": 0.9} if isinstance(chosen, NUTS) else {"thin": 30})
     return chosen.replace(**{key: value for key, value in usual.items() if key not in chosen.model_fields_set})
 
 
 class SettlementCase(Case):
     """Ground that consolidates under fill. Times are days, or dates if `start` or the readings give day 0 a date."""
 
-    sampler: Annotated[NUTS | Metropolis, BeforeValidator(_sampler)] = _sampler("nuts")
+    sampler: Annotated[NUTS | Metropolis, BeforeValidator(_sampler)] = _sampler("metropolis")
     start: date | None = None
     fill: Annotated[tuple[Lift, ...], Field(max_length=500)] = ()
     fill_unit_weight: Annotated[float | Prior, Measure("kN/m3", 0, 30)] = 18.0
@@ -128,6 +129,7 @@ class SettlementCase(Case):
     limits: tuple[SettlementLimit, ...] = ()
 
     axis = ("time", "days")
+    leading = ("settlement", "ultimate_settlement")
     lumped: ClassVar[bool] = False  # whether the ground, and what went before the first row, are unknown
     first_step: ClassVar[float]  # days; the time steps after each change of load start at this
     growth: ClassVar[float]  # and grow by this share of the time since
@@ -136,6 +138,8 @@ class SettlementCase(Case):
     def _check_plan(self) -> Self:
         if self.start or not any(isinstance(lift.time, date) for lift in self.fill):
             check_lifts(self.fill, days.origin_of(self.start))
+        if "sampler" not in self.model_fields_set and len(marginals_of(self.inputs())) > MOST_FOR_METROPOLIS:
+            object.__setattr__(self, "sampler", _sampler("nuts"))
         names = [limit.name or limit.quantity for limit in self.limits]
         for index, name in enumerate(names):
             if name in names[:index]:
@@ -167,6 +171,17 @@ class SettlementCase(Case):
 
     def cuts(self, readings: Readings) -> list[float]:
         return [at for at in readings.context["stages"] if at <= max(readings.stages(), default=-days.LONGEST)]
+
+    def backtest_cuts(self, readings: Readings) -> list[float]:
+        """Ten days before the last lift, and a quarter and a half of the time after it; or of the whole record."""
+        from geobayes.cases.settlement.schedule import Plan
+
+        if not (read := readings.stages()):
+            return []
+        lifts = [end for _, end in Plan(self, readings).changes() if read[0] < end < read[-1]]
+        since = max(lifts, default=read[0])
+        cuts = [since - 10] * bool(lifts) + [since + share * (read[-1] - since) for share in (0.25, 0.5)]
+        return [round(cut, 2) for cut in cuts if sum(day <= cut for day in read) >= 3]
 
     def locate(self, at: Any, readings: Readings) -> float:
         return days.resolve(days.DAY.read(at), readings.context["origin"])

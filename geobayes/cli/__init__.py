@@ -1,0 +1,296 @@
+"""The `geobayes` command. Anything heavy is imported only once the input has been checked."""
+
+import gc
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geobayes.cli.options import (
+    At,
+    Columns,
+    Confidence,
+    DateOrder,
+    Decimal,
+    Degree,
+    Encoding,
+    File,
+    Json,
+    Life,
+    Model,
+    Out,
+    Permanent,
+    Residual,
+    Sampler,
+    Seed,
+    Sheet,
+    Units,
+)
+from geobayes.cli.running import about, decisions, errors, finish, folder_for, load, present, update
+
+app = typer.Typer(
+    help="Bayesian updating and forecasts for geotechnical engineers. Start with: geobayes example",
+    epilog="Exit status: 0 done, 2 bad input, 3 not converged (results are written and marked).",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"geobayes {version('geobayes')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def forecast(
+    context: typer.Context,
+    plate: Annotated[
+        Path, typer.Argument(metavar="READINGS.csv", help="Time or date, settlement and, if known, fill.")
+    ],
+    at: At = None,
+    residual: Residual = None,
+    consolidation: Degree = None,
+    confidence: Confidence = "0.9",
+    permanent_fill: Permanent = None,
+    design_life: Life = None,
+    stages: Annotated[
+        bool, typer.Option("--stages", help="Also refit at earlier dates, to show how the forecast moved.")
+    ] = False,
+    sampler: Sampler = None,
+    seed: Seed = 0,
+    out: Out = None,
+    json: Json = False,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    unit: Units = None,
+    column: Columns = None,
+) -> None:
+    """Forecast a settlement plate from its readings alone."""
+    update(plate, context.params, in_stages=stages)
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    model: Model,
+    readings: File = None,
+    sampler: Sampler = None,
+    seed: Seed = 0,
+    out: Out = None,
+    json: Json = False,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    unit: Units = None,
+    column: Columns = None,
+) -> None:
+    """Update a model stage by stage, and write its report."""
+    update(model, context.params, in_stages=True)
+
+
+@app.command()
+def replan(
+    context: typer.Context,
+    result: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved result, or a run's folder.")],
+    lift: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DAY_OR_DATE=THICKNESS", help="Replaces the planned lifts; may be repeated."),
+    ] = None,
+    at: At = None,
+    residual: Residual = None,
+    consolidation: Degree = None,
+    confidence: Confidence = "0.9",
+    permanent_fill: Permanent = None,
+    design_life: Life = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: replan/ beside the result.")] = None,
+    json: Json = False,
+) -> None:
+    """Forecast another fill plan from a saved result."""
+    from geobayes.reporting import outputs, terminal
+
+    result = result / "result.nc" if result.is_dir() else result
+    with errors(result), terminal.progress("Forecasting"):
+        out, changes = folder_for(result, out or result.parent / "replan", outputs.NAMES), decisions(context.params)
+        if lift:
+            changes["fill"] = [dict(zip(("time", "thickness"), each.split("=", 1), strict=False)) for each in lift]
+        from geobayes.results import as_history, load_fit
+
+        fit = load_fit(result)
+        with about(""):
+            history = as_history(fit.replan(**changes))
+        outputs.write_outputs(history, out)
+    present(history, out, json)
+
+
+@app.command()
+def backtest(
+    context: typer.Context,
+    source: Annotated[
+        Path, typer.Argument(metavar="MODEL.toml|READINGS.csv", help="A model file, or a plate's readings.")
+    ],
+    cut: Annotated[
+        list[str] | None, typer.Option(metavar="DAY_OR_DATE", help="Fit the readings up to here; may be repeated.")
+    ] = None,
+    readings: File = None,
+    sampler: Sampler = None,
+    seed: Seed = 0,
+    out: Out = None,
+    json: Json = False,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    unit: Units = None,
+    column: Columns = None,
+) -> None:
+    """Refit at past dates, and score the forecasts."""
+    from geobayes.io.atomic import write_files
+    from geobayes.reporting import outputs, terminal, words
+
+    with errors(source):
+        case, read = load(source, context.params)
+        with about("--sampler"):
+            settings = case.choose_sampler(sampler)
+        out = folder_for(source, out, names := ("backtest.csv", "backtest.json"), read.source)
+        with terminal.progress("Loading") as progress:
+            from geobayes.backtesting import backtest_on
+
+            result = backtest_on(case, read, cut or None, settings, seed, progress)
+        summary = result.summary()
+        write_files(
+            {out / names[0]: outputs.as_csv(result.forecasts), out / names[1]: outputs.as_json(summary).encode()}
+        )
+    if json:
+        sys.stdout.write(outputs.as_json(summary))
+    else:
+        cuts = dict.fromkeys(case.label(row["after"], read) for row in summary["forecasts"])
+        terminal.say(f"{case.title or case.kind}: fitted up to {', '.join(cuts)}", "bold")
+        terminal.show([words.score_table(summary)])
+        terminal.say(f"Every forecast: {out / names[0]}")
+    finish(result.warnings, result.converged)
+
+
+@app.command()
+def check(
+    context: typer.Context,
+    model: Model,
+    readings: File = None,
+    json: Json = False,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    unit: Units = None,
+    column: Columns = None,
+) -> None:
+    """Check a model, and show its readings as understood."""
+    from geobayes.reporting import outputs, terminal, words
+
+    with errors(model):
+        case, read = load(model, context.params)
+    warnings = [*case.cautions(), *read.notes]
+    if json:
+        sys.stdout.write(outputs.as_json({"format": 1, "kind": case.kind, "warnings": warnings, "readings": read.rows}))
+    else:
+        terminal.say(f"The model is valid. Readings: {len(read.rows)}.")
+        terminal.show([words.reading_table(case, {"readings": read.rows, "readings_context": read.context})])
+    finish(warnings, converged=True)
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    model: Model,
+    readings: File = None,
+    seed: Seed = 0,
+    json: Json = False,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    unit: Units = None,
+    column: Columns = None,
+) -> None:
+    """Fit with NUTS and with Metropolis-Hastings, side by side."""
+    from geobayes.reporting import outputs, terminal, words
+
+    with errors(model):
+        case, read = load(model, context.params)
+        with terminal.progress("Compiling and sampling"):
+            from geobayes.comparison import compare_on
+
+            summary = compare_on(case, read, seed).summary()
+    if json:
+        sys.stdout.write(outputs.as_json(summary))
+    else:
+        terminal.say(case.title or str(model), "bold")
+        terminal.show(words.comparison_tables(summary))
+        terminal.say(f"The samplers {'agree' if summary['agree'] else 'DO NOT agree'} within Monte Carlo error.")
+    finish(summary["warnings"], summary["converged"] and summary["agree"])
+
+
+@app.command()
+def report(
+    result: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved result, or a run's folder.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="An .html file or a folder. Default: beside it.")
+    ] = None,
+) -> None:
+    """Draw the report again from a saved result."""
+    from geobayes.io.atomic import check_targets
+    from geobayes.reporting import terminal
+
+    result = result / "result.nc" if result.is_dir() else result
+    out = out or result.parent
+    target = out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
+    with errors(result), terminal.progress("Drawing the report"):
+        check_targets([target], [result])
+        from geobayes.reporting import page
+        from geobayes.results import load_history
+
+        history = load_history(result)
+        page.report(history, target)
+    terminal.say(f"Report: {target}")
+    finish(history.warnings, history.converged)
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The model to copy.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Where to. Default: its name.")] = None,
+) -> None:
+    """List the shipped models, or copy one out to edit."""
+    from geobayes.io.examples import copy_example, examples
+    from geobayes.reporting import terminal, words
+
+    if name is None:
+        terminal.show([words.Table(["Name", "Title"], list(examples().items()), labels=2)])
+        terminal.say("Copy one with: geobayes example NAME [DIR]")
+        return
+    with errors(None):
+        model = copy_example(name, folder or Path(name))
+    terminal.say(f"Copied. Run it with: geobayes run {model}")
+
+
+def main() -> None:
+    gc.set_threshold(200_000)  # imports and graphs make millions of objects that all stay alive
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy console cannot show every title
+    app(prog_name="geobayes")

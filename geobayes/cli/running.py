@@ -1,0 +1,147 @@
+"""What the commands do before and after their own work."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from geobayes.errors import GeobayesError, InputError
+
+if TYPE_CHECKING:
+    from geobayes.cases.base import Case, Readings
+    from geobayes.results import History
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+_FLAGS = {"forecast_at": "at", "maximum": "residual", "minimum": "consolidation", "fill": "lift"}
+
+
+def load(model: Path, options: dict[str, Any]) -> tuple[Case, Readings]:
+    """The case and its readings, with the command line's options over the model file's.
+
+    `forecast` and `backtest` take a plate's readings in place of a model file.
+    """
+    from geobayes.cases.settlement.plate import Plate
+    from geobayes.io.model_file import load as load_model
+    from geobayes.tables.source import ReadingsFile
+
+    if model.suffix.lower() == ".toml" or not {"stages", "cut"} & options.keys():
+        case = load_model(model)
+    else:
+        case = Plate(title=model.stem, readings=ReadingsFile(file=model))
+    if future := decisions(options):
+        with about(""):
+            case = case.replace(**future)
+    changes = {key: options[key] for key in ("decimal", "date_order", "encoding", "sheet") if options[key]}
+    for flag in ("unit", "column"):
+        for pair in options[flag] or ():
+            name, _, value = pair.partition("=")
+            if not value:
+                raise InputError(f"expected COLUMN=VALUE but found {pair!r}", file="command line", place=f"--{flag}")
+            changes.setdefault(f"{flag}s", dict(getattr(case.readings, f"{flag}s", ())))[name.strip()] = value.strip()
+    if options.get("readings"):
+        changes["file"] = Path(options["readings"])
+    if changes:
+        if not case.readings and "file" not in changes:
+            raise InputError("names no readings for these options to apply to; add --readings FILE")
+        with about(""):
+            case = case.replace(readings=case.readings.replace(**changes) if case.readings else ReadingsFile(**changes))
+    return case, case.read()
+
+
+@contextmanager
+def about(flag: str) -> Iterator[None]:
+    """Lay errors at the door of a flag, or of the one that their key names."""
+    try:
+        yield
+    except InputError as error:
+        named = [key for key in error.keys if isinstance(key, str) and key not in ("limits", "time", "thickness")]
+        flag = flag or "".join(f"--{_FLAGS.get(key, key)}" for key in named[:1]).replace("_", "-")
+        raise InputError(error.cause, file="command line", place=flag) from None
+
+
+@contextmanager
+def errors(file: Path | None) -> Iterator[None]:
+    from geobayes.reporting import terminal
+
+    try:
+        yield
+    except GeobayesError as error:
+        where = f"{file}: " if file and not getattr(error, "file", "") else ""
+        terminal.say(f"error: {where}{error}", "red", error=True)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def finish(warnings: list[str], converged: bool) -> None:
+    from geobayes.reporting import terminal
+
+    for warning in warnings:
+        terminal.say(f"warning: {warning}", "yellow", error=True)
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def decisions(options: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a settlement case that the flags set."""
+    from geobayes import units
+
+    keys = {"forecast_at": "at", "permanent_fill": "permanent_fill", "design_life": "design_life"}
+    found = {key: options[flag] for key, flag in keys.items() if options.get(flag)}
+    limits = []
+    if residual := options.get("residual"):
+        with about("--residual"):
+            if not units.split(residual)[1]:
+                raise InputError(f'needs a unit, as in "{residual} mm"')
+        limits.append({"quantity": "residual_settlement", "maximum": residual})
+    if degree := options.get("consolidation"):
+        limits.append({"quantity": "degree_of_consolidation", "minimum": degree})
+    return found | ({"limits": [limit | {"confidence": options["confidence"]} for limit in limits]} if limits else {})
+
+
+def folder_for(source: Path, out: Path | None, names: tuple[str, ...], *inputs: str) -> Path:
+    """Where the outputs go, once it is clear that they can."""
+    from geobayes.io.atomic import check_targets
+
+    out = out or Path("results", source.resolve().parent.name if source.stem == "model" else source.stem)
+    check_targets([out / name for name in names], [source, *map(Path, inputs)])
+    return out
+
+
+def update(source: Path, options: dict[str, Any], in_stages: bool) -> None:
+    """Fit, write the outputs, and print the answer."""
+    from geobayes.reporting import outputs, terminal
+
+    with errors(source):
+        case, readings = load(source, options)
+        with about("--sampler"):
+            sampler = case.choose_sampler(options["sampler"])
+        out = folder_for(source, options["out"] and Path(options["out"]), outputs.NAMES, readings.source)
+        with terminal.progress("Compiling and sampling") as progress:
+            from geobayes.results import as_history
+            from geobayes.updating import fit_once, fit_stages
+
+            if in_stages:
+                history = fit_stages(case, readings, sampler, options["seed"], progress)
+            else:
+                history = as_history(fit_once(case, readings, sampler, options["seed"]))
+            progress("Writing the report")
+            outputs.write_outputs(history, out)
+    present(history, out, options["json"])
+
+
+def present(history: History, out: Path, json: bool) -> None:
+    from geobayes.reporting import outputs, terminal, words
+
+    case, summary = history[-1].case, history.summary()
+    if json:
+        sys.stdout.write(outputs.as_json(summary))
+    else:
+        terminal.say(case.title or case.kind, "bold")
+        parameters = [words.parameter_table(summary)] * case.informed_prior
+        terminal.show([words.forecast_table(case, summary), words.limit_table(case, summary), *parameters])
+        terminal.say(f"Report: {out / 'report.html'}")
+    finish(summary["warnings"], summary["converged"])
