@@ -30,6 +30,7 @@ class Rows(NamedTuple):
     accumulates: Any
     ageing: Any  # since the row before, on the clock of the floor
     forgetting: Any  # since the row before, on the clock of the rate
+    timing: Any  # sd of the step's error over its drive, from not knowing when in it the load changed
 
 
 class Sizes(NamedTuple):
@@ -64,17 +65,21 @@ class Filtered(NamedTuple):
 
 
 def _step(*values: Tensor, simulate: bool) -> Filtered:
-    row, (model, scale, shock), size = Rows(*values[:6]), values[6:9], Sizes(*values[9:17])
-    before, offset, rate, offset_variance, covariance, rate_variance = values[17:]
+    row, (model, scale, shock), size = Rows(*values[:7]), values[7:10], Sizes(*values[10:18])
+    before, offset, rate, offset_variance, covariance, rate_variance = values[18:]
     noise = pt.sqr(pt.switch(row.accumulates, size.noise, size.level_noise))
     reach = (1 - row.accumulates) * scale * size.level_error
 
     # Predict. The rate is kept in units of its sd. A series starts with the error of its zero reading.
+    # New errors are in proportion to the movement as corrected so far. In proportion to the model's own, a smooth
+    # record would favour a model that moves too little, and forecasts would be low.
+    pace = 0.1 + 0.9 * pt.sqr(1 + row.accumulates * row.continues * size.rate * rate)
+    scale = pt.sqrt(0.1 * scale * scale + 0.9 * pt.sqr(scale + row.accumulates * row.continues * offset))
     floor = row.accumulates * size.floor * scale * row.ageing
     drive = row.accumulates * row.continues * pt.sqrt(pt.sqr(model - before) + 1e-12) + floor
     push, kept = drive * size.rate, row.continues * pt.exp(-row.forgetting / size.memory)
-    walk = pt.sqr(size.walk) * scale * (drive + (1 - row.accumulates) * scale * row.forgetting)
-    rate, rate_variance, covariance = kept * rate, 1 + kept * kept * (rate_variance - 1), kept * covariance
+    walk = pt.sqr(size.walk) * scale * drive * pt.sqrt(pace) + pt.sqr(row.timing * drive)
+    rate, rate_variance, covariance = kept * rate, pace + kept * kept * (rate_variance - pace), kept * covariance
     offset = row.continues * offset + push * rate
     offset_variance = pt.switch(row.continues, offset_variance, noise)
     offset_variance += push * (2 * covariance + push * rate_variance) + walk
@@ -134,7 +139,7 @@ def _tail_step(continues: Tensor, *values: Tensor) -> list[Tensor]:
     return [*(continues * each for each in sums), kept * (push + lever), *after[:4]]
 
 
-_FILTERS = {simulate: Recurrence(partial(_step, simulate=simulate), 6, 3, 8, 6) for simulate in (False, True)}
+_FILTERS = {simulate: Recurrence(partial(_step, simulate=simulate), 7, 3, 8, 6) for simulate in (False, True)}
 _TAIL = Recurrence(_tail_step, 1, 6, 1, 5)
 
 

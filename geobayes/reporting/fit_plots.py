@@ -59,7 +59,7 @@ def checks(history: History) -> Figure | None:
         return None
     observed = dict(elements(trace["observed_data"].to_dataset()))
     labelled, y = len(observed) <= 30, np.arange(1, len(observed) + 1)
-    figure, (axes,) = new_panels(1, 1, 1.2 + 0.28 * min(len(observed), 30))
+    figure, (axes,) = new_panels(1, 1, 1.2 + 0.28 * len(observed) if labelled else 4.5)
     for group, colour, width in (("prior_predictive", GREY, 7), ("posterior_predictive", BLUE, 3)):
         if group in trace.children:
             simulated = dict(elements(trace[group].to_dataset()))

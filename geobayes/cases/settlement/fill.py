@@ -1,7 +1,5 @@
 """Making sense of a surveyed record: the fill's lifts under its noise, and where an unrecorded lift ended."""
 
-from itertools import pairwise
-
 import numpy as np
 
 MOST_NOISE = 0.25  # m; a larger change in the fill is always real
@@ -23,11 +21,11 @@ def despiked(values: np.ndarray) -> np.ndarray:
 def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray) -> list[list[float]]:
     """The fill as [day, thickness] corners. Only rows that were `surveyed`, and not planned, can be noisy.
 
-    Rows within the noise of one another become one level. A change between two rows takes place just before the later
-    one, over a week or the usual interval between rows, whichever is longer.
+    Rows within the noise of one another become one level. A change is spread over the time between its two rows,
+    since it could have come at any point of it; but a planned lift takes at most the week before its row.
     """
     levels = thicknesses.copy()
-    noisy = thicknesses[surveyed]
+    noisy, last_surveyed = thicknesses[surveyed], max(np.flatnonzero(surveyed), default=-1)
     tolerance = min(5 * scatter(noisy), MOST_NOISE) if len(noisy) > 4 else 0.0
     if tolerance:
         levels[surveyed] = despiked(noisy)
@@ -37,11 +35,10 @@ def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray) ->
         if end == len(levels) or abs(levels[end] - level) > tolerance:
             levels[start:end], start = max(np.median(levels[start:end]), 0.0), end
 
-    longest = max(LIFT_DAYS, float(np.median(np.diff(times[surveyed]))) if len(noisy) > 1 else 0.0)
     corners = [[times[0], levels[0]]]
-    for (before, old), (day, new) in pairwise(zip(times, levels, strict=True)):
-        if new != old:
-            corners += [[max(before, day - longest), old], [day, new]]
+    for row in np.flatnonzero(np.diff(levels)) + 1:
+        start = times[row - 1] if row <= last_surveyed else max(times[row - 1], times[row] - LIFT_DAYS)
+        corners += [[start, levels[row - 1]], [times[row], levels[row]]]
     corners.append([times[-1], levels[-1]])
     return [[float(day), float(level)] for day, level in corners]
 

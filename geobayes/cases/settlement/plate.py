@@ -23,14 +23,14 @@ class PlateSoil(Spec):
     """
 
     compression: Annotated[float | Prior, Measure("m", 0)] = LogNormal(mean=2.5, cov=2.0)
-    initial_stress: Annotated[float | Prior, Measure("kPa", 0)] = LogNormal(mean=60, cov=0.7)
-    pop: Annotated[float | Prior, Measure("kPa", 0, closed=True)] = Triangular(lower=0, mode=5, upper=35)
+    initial_stress: Annotated[float | Prior, Measure("kPa", 0)] = LogNormal(mean=80, cov=0.5)
+    pop: Annotated[float | Prior, Measure("kPa", 0, closed=True)] = Triangular(lower=0, mode=7, upper=50)
     slow_time: Annotated[float | Prior, Measure("day", 0)] = LogNormal(mean=180, cov=0.8)
     fast_time_ratio: Annotated[float | Prior, Measure("", 0)] = LogNormal(mean=0.11, cov=0.7)
     fast_share: Annotated[float | Prior, Measure("", 0, 1)] = Triangular(lower=0, mode=0.25, upper=1)
     creep: Annotated[float | Prior, Measure("", 0, closed=True)] = LogNormal(mean=0.04, cov=0.35)
     recompression: Annotated[float | Prior, Measure("", 0, 1)] = 0.15
-    fill_age: Annotated[float | Prior, Measure("day", 0)] = ShiftedLogNormal(mean=30, sd=35, lower=2)
+    fill_age: Annotated[float | Prior, Measure("day", 0)] = ShiftedLogNormal(mean=60, sd=65, lower=2)
 
 
 class Plate(SettlementCase):

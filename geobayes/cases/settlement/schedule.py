@@ -18,6 +18,7 @@ UNKNOWN_FILL = 4.0  # m; a stand-in, since the compression is inferred with it
 AGE_SHARES = (0.15, 0.15, 0.25, 0.45)  # the steps before a plate's first row, as shares of the fill's age
 YOUNG = 10.0  # days added to the time since a lift, on the clock of the rate's error
 OLD = 30.0  # days added to the time since the start, on the clock of its floor
+TIMING = 0.5  # sd of the settlement between two readings, over the model's, if fill was placed between them
 LIFT_FORGETS = 3.0  # forgetting for a lift as thick as all the fill
 
 
@@ -75,7 +76,7 @@ class Plan:
             day = max(day, self.times[-1] + self.sudden * changes)  # no lift is quicker than half a first step
             if day == self.times[-1]:
                 return
-        self.times.append(day)
+        self.times.append(float(day))
         self._weights.append(weights)
 
     def _lift(self, start: float, duration: float, weights: np.ndarray) -> None:
@@ -209,6 +210,8 @@ class Schedule:
         clocks = [np.log(at - plan.start + OLD), np.interp(at, self.grid, forgetting)]
         is_read = np.array([row is not None for _, _, row in self.rows])
         columns = [values, is_read, continues, settles, *(continues * np.diff(clock, prepend=0) for clock in clocks)]
+        placed = np.interp(at, self.grid, np.r_[0, np.cumsum(lifted)])
+        columns.append(TIMING * is_read * continues * (np.diff(placed, prepend=0) > 0))
         return {
             "row_table": np.stack(columns, axis=1).astype(float),
             "row_cell": self.node(at) * len(gauges) + gauge,

@@ -68,13 +68,13 @@ class ModelError(Spec):
     `rate`, `memory` and `floor` set the slow drift that a record cannot reveal in advance, and come from real plates.
     """
 
-    rate: Share = 0.4
-    memory: Annotated[float | Prior, Measure("", 0)] = 1.5
-    floor: Share = 0.03
-    walk: Share = ShiftedLogNormal(mean=0.03, sd=0.025, lower=0.012)
-    settlement_noise: Annotated[float | Prior, Measure("m", 0)] = ShiftedLogNormal(mean=0.007, sd=0.008, lower=0.002)
+    rate: Share = 0.22
+    memory: Annotated[float | Prior, Measure("", 0)] = 0.5
+    floor: Share = 0.05
+    walk: Share = ShiftedLogNormal(mean=0.022, sd=0.025, lower=0.004)
+    settlement_noise: Annotated[float | Prior, Measure("m", 0)] = ShiftedLogNormal(mean=0.006, sd=0.008, lower=0.001)
     anomalies: Annotated[float | Prior, Measure("", 0, 0.5, closed=True)] = 0.02
-    pressure: Share = 0.15
+    pressure: Share = 0.1
     pressure_noise: Annotated[float | Prior, Measure("kPa", 0)] = 1.5
 
 

@@ -1,0 +1,89 @@
+"""The real records that validation uses. They are other people's, and are not distributed with geobayes."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from common import ROOT
+
+import geobayes as gb
+
+DATA = ROOT.parent / "shared" / "data"
+if not DATA.is_dir():
+    sys.exit(f"This needs the validation data in {DATA}.")
+
+
+def plates():
+    """Each plate's readings by its name. The Korean files give no units."""
+    korean = {"time": "day", "settlement": "cm", "fill": "m"}
+    paths = sorted((DATA / "plates").glob("*.csv"))
+    return {path.stem: gb.ReadingsFile(file=path, units=korean if "korea" in path.stem else {}) for path in paths}
+
+
+def ballina():
+    """The source's layers and drains, with assumed priors on factors for all layers. Readings are thinned to weekly."""
+    layers = [
+        gb.Layer(
+            thickness=row.bottom_m - row.top_m,
+            unit_weight=row.unit_weight_kN_m3,
+            ocr=row.OCR,
+            void_ratio=row.e0,
+            compression_index=row.Cc,
+            recompression_index=row.Cr,
+            creep_index=row.C_alpha,
+            kv=f"{row.kv_m_per_yr} m/year",
+            kh=f"{row.kh_m_per_yr} m/year",
+        )
+        for row in pd.read_csv(DATA / "ballina" / "layers.csv").itertuples()
+    ]
+    load = pd.read_csv(DATA / "ballina" / "load.csv").values
+    fill = [
+        gb.Lift(time=start, duration=end - start, thickness=new / 20.5)
+        for (start, old), (end, new) in zip(load, load[1:], strict=False)
+        if new != old
+    ]
+    case = gb.Embankment(
+        title="Ballina",
+        layers=layers,
+        base="drained",
+        water_table=0.3,  # from the piezometers' first readings
+        fill=fill,
+        fill_unit_weight=20.5,
+        drains=gb.Drains(spacing=1.2, pattern="square", diameter=0.05, smear_ratio=5, smear_permeability_ratio=5),
+        factors=FACTORS,
+        instruments=[
+            gb.Instrument(name="surface"),
+            *(gb.Instrument(name=f"u{depth}", depth=depth, measures="total_pore_pressure") for depth in (2, 6, 10)),
+        ],
+    )
+    table = pd.read_csv(DATA / "ballina" / "readings.csv")
+    table = table.groupby(np.floor(table["time_days_inferred"] / 7)).last()
+    headers = {"time_days_inferred": "time (day)", "s1_m": "surface (m)"} | {f"u_{z}m_kPa": f"u{z} (kPa)" for z in (2, 6, 10)}
+    return case, table[list(headers)].rename(columns=headers).reset_index(drop=True)
+
+
+def peat():
+    """The source's layers and drains, with the same assumed priors. Its doubtful dewatering is left out."""
+    keys = ("thickness", "unit_weight", "recompression_ratio", "compression_ratio", "creep_ratio", "pop", "cv")
+    rows = [(0.29, 13.94, 0.132, 0.237, 0.0262, 5.12, "2.47e-8 m2/s"), (5.45, 10.15, 0.186, 0.409, 0.0312, 7.88, "3.05e-7 m2/s")]
+    lifts = pd.read_csv(DATA / "peat-embankment" / "fill.csv")
+    case = gb.Embankment(
+        title="Peat",
+        layers=[dict(zip(keys, row, strict=True)) for row in rows],
+        base="drained",
+        water_table=0.34,
+        fill=[gb.Lift(time=row.time_days, thickness=row.fill_thickness_x50_m) for row in lifts.itertuples()],
+        fill_wet_unit_weight=20,
+        drains=gb.Drains(spacing=1.0, pattern="square", width=0.1, thickness=0.003, depth=5.64, time=20),
+        factors=FACTORS,
+    )
+    return case, pd.read_csv(DATA / "peat-embankment" / "settlement.csv")
+
+
+FACTORS = gb.SoilFactors(
+    compressibility=gb.LogNormal(mean=1, cov=0.3),
+    creep=gb.LogNormal(mean=1, cov=0.5),
+    overconsolidation=gb.LogNormal(mean=1, cov=0.5),
+    cv=gb.LogNormal(mean=1.3, cov=0.8),
+    ch=gb.LogNormal(mean=1.3, cov=0.8),
+)
