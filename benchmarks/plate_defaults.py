@@ -19,10 +19,16 @@ from geobayes.inference import mixture, sampling
 QUICK = gb.Metropolis(chains=2, draws=200, thin=10, tune=3000)
 CANDIDATES = {
     f"rate {rate}, memory {memory}, walk from {walk}, initial stress {stress}": gb.Plate(
-        model_error={"rate": rate, "memory": memory, "walk": gb.ShiftedLogNormal(mean=walk + 0.018, sd=0.025, lower=walk)},
+        model_error={
+            "rate": rate,
+            "memory": memory,
+            "walk": gb.ShiftedLogNormal(mean=walk + 0.018, sd=0.025, lower=walk),
+        },
         soil={"initial_stress": gb.LogNormal(mean=stress, cov=0.5)},
     )
-    for (rate, memory), walk, stress in product([(0.15, 1), (0.22, 1), (0.22, 0.5), (0.3, 1)], (0.004, 0.012), (80, 180))
+    for (rate, memory), walk, stress in product(
+        [(0.15, 1), (0.22, 1), (0.22, 0.5), (0.3, 1)], (0.004, 0.012), (80, 180)
+    )
 }
 
 
@@ -63,6 +69,7 @@ chosen = {plate: results[results["plate"] != plate].groupby("candidate")["score"
 left_out = results[results["candidate"] == results["plate"].map(chosen)]
 table(
     ["Defaults", "Score", "Error, first cut", "Error, later cuts", "Median width", "Held", "Held, all cuts"],
-    [[name, *figures(rows)] for name, rows in results.groupby("candidate")] + [["Chosen without the plate", *figures(left_out)]],
+    [[name, *figures(rows)] for name, rows in results.groupby("candidate")]
+    + [["Chosen without the plate", *figures(left_out)]],
 )
 table(["Plate left out", "Chosen"], chosen.items())

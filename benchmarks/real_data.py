@@ -1,10 +1,12 @@
 """The real records that validation uses. They are other people's, and are not distributed with geobayes."""
 
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from common import ROOT
+from synthetic import FACTORS
 
 import geobayes as gb
 
@@ -39,7 +41,7 @@ def ballina():
     load = pd.read_csv(DATA / "ballina" / "load.csv").values
     fill = [
         gb.Lift(time=start, duration=end - start, thickness=new / 20.5)
-        for (start, old), (end, new) in zip(load, load[1:], strict=False)
+        for (start, old), (end, new) in pairwise(load)
         if new != old
     ]
     case = gb.Embankment(
@@ -58,14 +60,19 @@ def ballina():
     )
     table = pd.read_csv(DATA / "ballina" / "readings.csv")
     table = table.groupby(np.floor(table["time_days_inferred"] / 7)).last()
-    headers = {"time_days_inferred": "time (day)", "s1_m": "surface (m)"} | {f"u_{z}m_kPa": f"u{z} (kPa)" for z in (2, 6, 10)}
+    headers = {"time_days_inferred": "time (day)", "s1_m": "surface (m)"} | {
+        f"u_{z}m_kPa": f"u{z} (kPa)" for z in (2, 6, 10)
+    }
     return case, table[list(headers)].rename(columns=headers).reset_index(drop=True)
 
 
 def peat():
     """The source's layers and drains, with the same assumed priors. Its doubtful dewatering is left out."""
     keys = ("thickness", "unit_weight", "recompression_ratio", "compression_ratio", "creep_ratio", "pop", "cv")
-    rows = [(0.29, 13.94, 0.132, 0.237, 0.0262, 5.12, "2.47e-8 m2/s"), (5.45, 10.15, 0.186, 0.409, 0.0312, 7.88, "3.05e-7 m2/s")]
+    rows = [
+        (0.29, 13.94, 0.132, 0.237, 0.0262, 5.12, "2.47e-8 m2/s"),
+        (5.45, 10.15, 0.186, 0.409, 0.0312, 7.88, "3.05e-7 m2/s"),
+    ]
     lifts = pd.read_csv(DATA / "peat-embankment" / "fill.csv")
     case = gb.Embankment(
         title="Peat",
@@ -78,12 +85,3 @@ def peat():
         factors=FACTORS,
     )
     return case, pd.read_csv(DATA / "peat-embankment" / "settlement.csv")
-
-
-FACTORS = gb.SoilFactors(
-    compressibility=gb.LogNormal(mean=1, cov=0.3),
-    creep=gb.LogNormal(mean=1, cov=0.5),
-    overconsolidation=gb.LogNormal(mean=1, cov=0.5),
-    cv=gb.LogNormal(mean=1.3, cov=0.8),
-    ch=gb.LogNormal(mean=1.3, cov=0.8),
-)

@@ -1,4 +1,4 @@
-"""Writes the synthetic readings of models/embankment and models/plate. Other benchmarks import `truth` and `curves`."""
+"""Writes the synthetic readings of models/embankment and models/plate. Other benchmarks import the rest."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,14 @@ from common import ROOT
 import geobayes as gb
 
 EXACT = gb.ModelError(rate=0, floor=0, walk=0, settlement_noise=1e-6, pressure=0, pressure_noise=1e-6)
+# Assumed priors for a back-analysis in which every layer is scaled alike
+FACTORS = gb.SoilFactors(
+    compressibility=gb.LogNormal(mean=1, cov=0.3),
+    creep=gb.LogNormal(mean=1, cov=0.5),
+    overconsolidation=gb.LogNormal(mean=1, cov=0.5),
+    cv=gb.LogNormal(mean=1.3, cov=0.8),
+    ch=gb.LogNormal(mean=1.3, cov=0.8),
+)
 
 
 def truth():

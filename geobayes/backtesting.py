@@ -139,7 +139,7 @@ def backtest_on(
 
 
 def _targets(later: Sequence[Row]) -> Iterator[Row]:
-    """The last reading of each series, and others spread evenly in time, so that dense weeks do not outweigh the rest."""
+    """Each series' last reading and others evenly spread in time, so that dense weeks do not outweigh the rest."""
     for name in dict.fromkeys(map(series, later)):
         rows = [row for row in later if series(row) == name]
         at = np.array([row["at"] for row in rows])

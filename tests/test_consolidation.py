@@ -21,7 +21,7 @@ DRAINS = {"spacing": 1.5, "pattern": "square", "diameter": 0.06, "smear_ratio": 
 
 
 def solve(days, layers, piezometers=(), gauges=(), **inputs):
-    """A case with no priors and no model error, under 100 kPa at day 0 unless told otherwise: its forecasts by series."""
+    """A case with no priors and no model error, under 100 kPa at day 0 by default: its forecasts by series."""
     instruments = [{"name": f"u{i}", "depth": z, "measures": "excess_pore_pressure"} for i, z in enumerate(piezometers)]
     instruments += [{"name": f"s{i}", "depth": z} for i, z in enumerate(gauges)]
     usual = {"fill": [{"time": 0, "thickness": 5}], "fill_unit_weight": 20, "base": "undrained", "submergence": False}

@@ -170,7 +170,7 @@ class Case(Spec):
         return pd.DataFrame(wide.values())
 
     def choose_sampler(self, asked: Any) -> NUTS | Metropolis:
-        """The sampler `asked` for, or the case's own. One chosen by name keeps the case's settings if they are for it."""
+        """The sampler `asked` for, or the case's own. Named, it keeps the case's settings if they are for it."""
         return self.sampler if asked in (None, self.sampler.method) else read_sampler(asked)
 
     def cuts(self, readings: Readings) -> list[float]:

@@ -100,6 +100,12 @@ class Call:
         loops.evaluate(self.compiled.address, self.table, np.ascontiguousarray(points, dtype=float), scalars, vector)
         return scalars
 
+    def vector(self, point: np.ndarray) -> np.ndarray:
+        """The vector at one point: for a density, its gradient."""
+        vector = np.full(self.table[0], np.nan)
+        loops.evaluate(self.compiled.address, self.table, np.array([point], dtype=float), np.empty(1), vector)
+        return vector
+
 
 def cores() -> int:
     """How many processors this process may use."""

@@ -91,7 +91,7 @@ class SettlementAnalysis(Analysis):
                 raise InputError("another plan needs the fill so far, and the readings have none", keys=("fill",))
             lifts = self.case.replace(fill=changes["fill"]).fill
             check_lifts(lifts, origin)
-            plan = [[days.resolve(lift.time, origin), lift.thickness, lift.duration] for lift in lifts]
+            plan: list[list[Any]] = [[days.resolve(lift.time, origin), lift.thickness, lift.duration] for lift in lifts]
             for index, (start, thickness, _) in enumerate(plan):
                 if isinstance(thickness, Prior):
                     raise InputError("must be a number: a prior needs a new fit", keys=("fill", index, "thickness"))
@@ -122,7 +122,8 @@ class SettlementAnalysis(Analysis):
         rows = outlook(self.case, self.programs(readings)[1], points, readings)
         last = [row for row in rows["forecasts"] if row["quantity"] == "settlement"][-1:]
         cautions = [
-            f"{_LITTLE}: the band on day {row['at']:g} is {(row['q95'] - row['q05']) / row['mean']:.0%} of the forecast."
+            f"{_LITTLE}: the band on day {row['at']:g} is "
+            f"{(row['q95'] - row['q05']) / row['mean']:.0%} of the forecast."
             for row in last
             if readings.rows and row["q95"] - row["q05"] > _WIDE * row["mean"] > 0
         ]
@@ -156,7 +157,8 @@ class SettlementAnalysis(Analysis):
         found = [f"Treated as outliers or jumps in the survey, and not as ground movement: {named}{more}."]
         if odd[-1]["at"] == max(schedule.plan.readings.stages()):
             found.append(
-                "The last reading is among them. If it is real, such as a slip or an unrecorded lift, the forecast is too low: read again."
+                "The last reading is among them. If it is real, such as a slip or an unrecorded lift, "
+                "the forecast is too low: read again."
             )
         return found
 

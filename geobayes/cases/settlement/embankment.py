@@ -213,8 +213,9 @@ class Embankment(SettlementCase):
         return layered(self, inputs, reference_fill)
 
     def events(self, origin: str | None) -> Mapping[str, float]:
-        moments = {"drains": self.drains and self.drains.time}
-        moments |= {f"vacuum_{key}": self.vacuum and getattr(self.vacuum, key) for key in ("start", "end")}
+        moments = {"drains": self.drains.time if self.drains else None}
+        if self.vacuum:
+            moments |= {"vacuum_start": self.vacuum.start, "vacuum_end": self.vacuum.end}
         found = {key: days.resolve(moment, origin) for key, moment in moments.items() if moment is not None}
         if found.get("vacuum_end", days.LONGEST) <= found.get("vacuum_start", -days.LONGEST):
             raise InputError("must be after the start", keys=("vacuum", "end"))
@@ -227,8 +228,8 @@ class Embankment(SettlementCase):
         drains = f" and to drains on a {self.drains.pattern} grid" if self.drains else ""
         effects = {"submergence of the fill": self.submergence, "shortening of the drainage path": self.shortening}
         return [
-            f"Compression is one-dimensional. Water flows vertically{drains}, and the base is {self.base}. Each layer's "
-            "cv and ch stay constant, and creep raises no pore pressure.",
+            f"Compression is one-dimensional. Water flows vertically{drains}, and the base is {self.base}. "
+            "Each layer's cv and ch stay constant, and creep raises no pore pressure.",
             *(f"The model leaves out {effect}." for effect, included in effects.items() if not included),
             *super().assumptions(),
         ]

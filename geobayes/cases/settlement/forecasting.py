@@ -36,8 +36,8 @@ class Forecaster:
         self._zero = plan.zeros.get(self.gauges[self.surface].name, [plan.start])[0]
         for day in at:
             if not self._zero <= day <= case.design_life:
-                cause = f"there is no forecast for day {day:g}; it must be from day {self._zero:g} to the design life, day {case.design_life:g}"
-                raise InputError(cause)
+                span = f"from day {self._zero:g} to the design life, day {case.design_life:g}"
+                raise InputError(f"there is no forecast for day {day:g}; it must be {span}")
         self._days = [*(sorted(set(at)) if outlook else []), case.design_life]
         until = plan.peak()[1]
         schedule = Schedule(plan, [*at, case.design_life])
