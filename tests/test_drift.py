@@ -73,6 +73,7 @@ def test_pore_pressure_error_equals_dense_conditioning():
     readings = np.where(np.arange(COUNT) % 3 == 2, np.nan, model + RNG.normal(0, 3, COUNT))
     read = np.flatnonzero(~np.isnan(readings))[1:]
     covariance = np.outer(model, model) * 0.01 * rate_correlation() + 1.5**2 * (1 + np.eye(COUNT))
+    covariance += np.tri(COUNT) @ np.diag((0.5 * 0.1 * model) ** 2 * FORGETTING) @ np.tri(COUNT).T
     own, filtered = covariance[np.ix_(read, read)], run(readings, model, accumulates=0.0)
     assert filtered.log_likelihood.sum() == pytest.approx(
         stats.multivariate_normal(model[read], own).logpdf(readings[read])

@@ -112,6 +112,15 @@ def test_without_fill_only_the_record_since_it_last_sped_up_is_fitted():
     assert "degree_of_consolidation" not in set(fit.forecast()["quantity"])
 
 
+def test_a_loggers_record_is_pooled_and_forecasts_as_a_weekly_one(clean):
+    with pytest.warns(gb.GeobayesWarning, match="6721 readings of settlement were pooled"):
+        fit = gb.update(PLATE.replace(sampler="metropolis"), record(np.arange(280 * 24 + 1) / 24))
+    row = settlement(fit, 400)
+    assert fit.converged
+    assert row["q05"] < 1000 * truth(400) < row["q95"]
+    assert row["mean"] == pytest.approx(settlement(clean, 400)["mean"], rel=0.02)
+
+
 def test_three_readings_give_an_honestly_wide_band():
     fit = quietly(gb.update, PLATE, record()[:3])
     row = settlement(fit, 400)
@@ -177,6 +186,11 @@ def test_surveyed_noise_is_taken_out_of_the_fill_but_not_a_lift_or_a_removal():
     plan = Plan(PLATE, PLATE.read(rows))
     assert plan.changes() == [(70, 77), (210, 217)]
     assert plan.fill([0, 140, 280]) == pytest.approx([3, 3.5, 2.5], abs=0.04)
+
+
+def test_lifts_closer_than_a_time_step_keep_their_dates():
+    plan = Plan(PLATE, PLATE.read(record(np.arange(0, 20, 0.1))))
+    assert plan.fill([3.5, 7, 15]) == pytest.approx([1.5, 3, 3])
 
 
 def test_forecast_report_and_replan_from_the_command_line(tmp_path, monkeypatch):

@@ -20,6 +20,8 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes.compiled.recurrence import Recurrence
 
+LASTING = 0.5  # the walk of a quantity that does not accumulate, over its reach, for each unit of forgetting
+
 
 class Rows(NamedTuple):
     """The columns of the table, which has a row for each time of each series."""
@@ -41,7 +43,7 @@ class Sizes(NamedTuple):
     noise: Any  # sd, where the quantity accumulates
     anomalies: Any  # the chance that a reading is an outlier or a jump
     level_noise: Any  # sd, where it does not
-    level_error: Any  # the reach over the scale there, times the sd of the rate
+    level_error: Any  # the reach over the scale there
 
 
 class Filtered(NamedTuple):
@@ -79,6 +81,7 @@ def _step(*values: Tensor, simulate: bool) -> Filtered:
     drive = row.accumulates * row.continues * pt.sqrt(pt.sqr(model - before) + 1e-12) + floor
     push, kept = drive * size.rate, row.continues * pt.exp(-row.forgetting / size.memory)
     walk = pt.sqr(size.walk) * scale * drive * pt.sqrt(pace) + pt.sqr(row.timing * drive)
+    walk += pt.sqr(LASTING * reach) * row.forgetting
     rate, rate_variance, covariance = kept * rate, pace + kept * kept * (rate_variance - pace), kept * covariance
     offset = row.continues * offset + push * rate
     offset_variance = pt.switch(row.continues, offset_variance, noise)

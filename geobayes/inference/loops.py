@@ -81,8 +81,8 @@ def metropolis(
     """Advance one chain, whose position is centre + factor @ white, and keep every `thin`-th step in `points`.
 
     A step is, with probability `jump_share`, an independent draw of `white` from the `proposal.Mixture`, and
-    otherwise a normal random walk of size `step`. If `target` is positive, `step` is tuned towards that acceptance rate.
-    Each row of `stats` gets the log density and the share of steps accepted. Returns the final `step` and the
+    otherwise a normal random walk of size `step`. If `target` is positive, `step` is tuned towards that acceptance
+    rate. Each row of `stats` gets the log density and the share of steps accepted. Returns the final `step` and the
     acceptance rate of the independent draws.
     """
     size, (weights, centres, factors, inverses) = white.size, mixture

@@ -89,7 +89,7 @@ def _adapt(chains: list["_Chain"], advance: Callable[..., list[np.ndarray]], ste
             if not lead.learn(cloud, moves.sum()):
                 continue
             if lead.jump_share and (acceptance < _GOOD_JUMPS or len(lead.mixture.weights) > 1):
-                lead.mixture = Mixture.fitted(np.linalg.solve(lead.factor, (cloud - lead.centre).T).T, lead.rng)
+                lead.mixture = Mixture.fitted(np.linalg.solve(lead.factor, (cloud - cloud.mean(axis=0)).T).T, lead.rng)
             for chain in chains:
                 chain.centre, chain.factor, chain.step, chain.mixture = (
                     lead.centre,

@@ -25,7 +25,7 @@ class Mixture(NamedTuple):
 
     @classmethod
     def fitted(cls, points: np.ndarray, rng: np.random.Generator) -> "Mixture":
-        """For `points` with zero mean and unit covariance: the standard part, and others by expectation-maximisation."""
+        """For `points` of zero mean and unit covariance: the standard part, and others by expectation-maximisation."""
         points = points[:: -(-len(points) // _MOST_POINTS)]
         count, size = points.shape
         seeds = points[rng.choice(count, PARTS)]

@@ -81,7 +81,7 @@ def _against_time(summary: Row, timeline: Timeline) -> Figure:
             fan(axes, x, curve, color=colour, alpha=0.25, label="90% band" * (not index))
             axes.plot(x, column(curve, "mean"), color=colour, label="Forecast" * (not index))
             if read:
-                style = {"color": "black" if alone else colour, "label": "Reading" * (not index)}
+                style: Row = {"color": "black" if alone else colour, "label": "Reading" * (not index)}
                 axes.plot(column(read, "at"), column(read, "value"), ".", ms=4, **style)
             if not alone:
                 axes.annotate(

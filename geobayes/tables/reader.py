@@ -81,8 +81,8 @@ def _fill(table: Table, header: Header, columns: Sequence[Column], options: Read
             " ".join(f"--unit {m.column.name}=UNIT" for m in missing),
         )
         raise InputError(
-            f"no unit for {', '.join(repr(match.text) for match in missing)}; write it in the header, as in {example!r}, "
-            f"or set units for the readings ({flags} on the command line)",
+            f"no unit for {', '.join(repr(match.text) for match in missing)}; write it in the header, "
+            f"as in {example!r}, or set units for the readings ({flags} on the command line)",
             place=header_place,
         )
     table.units.update({match.column.name: given for match, given in unit.items()})

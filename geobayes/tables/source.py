@@ -54,8 +54,9 @@ def as_file(given: Any) -> Any:
 class Column:
     """A column that a case reads. `synonyms` are in lower case, with single spaces.
 
-    Unreadable dates give a note, or an error if they are needed: where the column `unless` is named, and absent.
-    A column that `needs_unit` has no documented one to fall back on. One with `or_dates` may hold the dates. A "label" column is recognised so that it can be passed over quietly.
+    Unreadable dates give a note; or an error, if the column named by `unless` is absent and they are all there is.
+    A column that `needs_unit` has no documented one to fall back on. One with `or_dates` may hold the dates. A "label"
+    column is recognised so that it can be passed over quietly.
     """
 
     name: str

@@ -56,7 +56,7 @@ class ExcavationAnalysis(Analysis):
     def predict(
         self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator
     ) -> list[np.ndarray | None]:
-        return [trace["predictions"][row["quantity"]].values[..., self.case.stage_at(row["at"])] for row in rows]
+        return [np.asarray(trace["predictions"][row["quantity"]])[..., self.case.stage_at(row["at"])] for row in rows]
 
     def _simulate_prior(self, sampler: Sampler, seed: int) -> tuple[Run, list[Row]]:
         run = sampling.simulate(self.program, self.parameters, sampler, self.noise, np.random.default_rng([seed, 0]))

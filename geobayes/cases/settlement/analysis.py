@@ -1,5 +1,6 @@
 """Fitting a settlement case, and forecasting from a fit."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -13,7 +14,7 @@ from geobayes.cases.settlement import days
 from geobayes.cases.settlement.forecasting import Forecaster, outlook
 from geobayes.cases.settlement.graph import Graph
 from geobayes.cases.settlement.readings import with_default_days
-from geobayes.cases.settlement.schedule import Plan, Schedule
+from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
 from geobayes.cases.settlement.spec import SettlementCase, check_lifts
 from geobayes.errors import InputError, suggest
 from geobayes.inference import sampling
@@ -54,7 +55,7 @@ class SettlementAnalysis(Analysis):
         schedule = Schedule(Plan(self.case, readings))
         program, count = self.programs(readings)[0].with_data(schedule.data), len(schedule.rows)
         prior = run = sampling.simulate(program, self.parameters, sampler, count, np.random.default_rng([seed, 0]))
-        groups, warnings = {"prior": prior.posterior}, self._about_fill(schedule.plan)
+        groups, warnings = {"prior": prior.posterior}, self._about_fill(schedule.plan) + self._about_pooling(readings)
         if count:
             rng = np.random.default_rng([seed, 1])
             run = sampling.fit(program, self.parameters, sampler, count, rng)
@@ -161,6 +162,13 @@ class SettlementAnalysis(Analysis):
                 "the forecast is too low: read again."
             )
         return found
+
+    def _about_pooling(self, readings: Readings) -> list[str]:
+        return [
+            f"The {count} readings of {name} were pooled for fitting, into the medians of {MOST_FITTED} equal spans."
+            for name, count in Counter(row["instrument"] for row in readings.rows).items()
+            if count > MOST_FITTED + 1
+        ]
 
     def _about_fill(self, plan: Plan) -> list[str]:
         if plan.known or not plan.readings.rows:

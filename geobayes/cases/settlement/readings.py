@@ -34,7 +34,8 @@ AHEAD = (30, 90, 180, 365)  # days
 
 _TIME = names("t, day, days, weeks, months, years, elapsed, elapsed time, elapsed days, time elapsed, day no, age")
 _FILL = names(
-    "fill height, fill thickness, height, thickness, embankment, embankment height, surcharge, surcharge height, preload, load, h"
+    "fill height, fill thickness, height, thickness, embankment, embankment height, "
+    "surcharge, surcharge height, preload, load, h"
 )
 _LOAD = names("fill, surcharge, preload, fill load, surcharge load, applied load, applied stress, q")
 
@@ -158,13 +159,8 @@ def _fill(
 
 def complete(case: SettlementCase, readings: Readings) -> Readings:
     """Check the readings against the case, and settle the rest of their context."""
-    context = {
-        "origin": days.origin_of(case.start),
-        "unit": "m",
-        "fill": [],
-        "plan": None,
-        "zeros": {},
-    } | readings.context
+    context: Row = {"origin": days.origin_of(case.start), "unit": "m", "fill": [], "plan": None, "zeros": {}}
+    context |= readings.context
     origin, notes = context["origin"], list(readings.notes)
     check_lifts(case.fill, origin)
     if case.lumped:
@@ -214,8 +210,9 @@ def _check_record(readings: Readings) -> list[str]:
     noise = max(fill.scatter(values) * (len(values) >= FEW), 2e-4 / units.factor(unit, "m"))
     if trend <= 3 * noise:
         raise InputError(
-            f"the readings show no settlement trend: they change by {trend:.2g} {unit}, against a scatter of {noise:.2g} "
-            f"{unit}. There is nothing to extrapolate; an embankment model can forecast from soil data",
+            f"the readings show no settlement trend: they change by {trend:.2g} {unit}, against a scatter of "
+            f"{noise:.2g} {unit}. There is nothing to extrapolate; "
+            "an embankment model can forecast from soil data",
             file=readings.source,
         )
     return [f"With only {count} readings, the forecast rests mostly on broad priors."] * (count < FEW)

@@ -1,7 +1,7 @@
 """From a case and its readings to the model's data: the load's history, the time steps, and the rows of the filter."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from geobayes.mechanics import observational
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import nominal
 
+MOST_FITTED = 300  # readings of one instrument
 UNKNOWN_FILL = 4.0  # m; a stand-in, since the compression is inferred with it
 AGE_SHARES = (0.15, 0.15, 0.25, 0.45)  # the steps before a plate's first row, as shares of the fill's age
 YOUNG = 10.0  # days added to the time since a lift, on the clock of the rate's error
@@ -71,11 +72,13 @@ class Plan:
         return float(self.zeros["settlement"][0])
 
     def _add(self, day: float, weights: np.ndarray) -> None:
-        if self.times:
-            changes = (weights != self._weights[-1]).any()
-            day = max(day, self.times[-1] + self.sudden * changes)  # no lift is quicker than half a first step
-            if day == self.times[-1]:
+        if self.times and day <= self.times[-1]:
+            if (weights == self._weights[-1]).all():
                 return
+            if day < self.times[-1]:  # a sudden lift is still under way, and takes this one in
+                self._weights[-1] = weights
+                return
+            day += self.sudden  # a lift of no duration takes half a first step
         self.times.append(float(day))
         self._weights.append(weights)
 
@@ -135,7 +138,8 @@ class Plan:
                 zeroed.add(row["instrument"])
             elif row["at"] >= day:
                 found.append(row)
-        return found
+        names = dict.fromkeys(row["instrument"] for row in found)
+        return [row for name in names for row in _pooled([row for row in found if row["instrument"] == name])]
 
     def grid(self, wanted: Sequence[float]) -> np.ndarray:
         """Days from the start to the last of `wanted`, with steps that start short after each change and grow."""
@@ -222,6 +226,17 @@ class Schedule:
         }
 
 
+def _pooled(rows: list[Row]) -> list[Row]:
+    """A logger's record as the medians of equal spans of time. Model error changes too slowly for more to tell."""
+    if len(rows) <= MOST_FITTED:
+        return rows
+    first, span = rows[0]["at"], (rows[-1]["at"] - rows[0]["at"]) / MOST_FITTED or 1.0
+    groups = (list(group) for _, group in groupby(rows, lambda row: min((row["at"] - first) // span, MOST_FITTED - 1)))
+    return [
+        group[0] | {key: float(np.median([row[key] for row in group])) for key in ("at", "value")} for group in groups
+    ]
+
+
 def extrapolate(case: SettlementCase, readings: Readings, rows: list[Row]) -> dict[str, list[float | None]]:
     """Asaoka's and the hyperbolic forecast of each row's settlement; None where the method cannot give one."""
     plan, last = Plan(case, readings), max(readings.stages(), default=-np.inf)
@@ -236,5 +251,5 @@ def extrapolate(case: SettlementCase, readings: Readings, rows: list[Row]) -> di
             if len(record) and (curve := fit(*record.T)):
                 for index, row in enumerate(rows):
                     if row.get("instrument") == name and record[-1, 0] <= row["at"] <= until:
-                        found[method][index] = float(curve(np.float64(row["at"])))
+                        found[method][index] = float(curve(np.array(row["at"])))
     return found

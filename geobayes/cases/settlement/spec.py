@@ -49,7 +49,7 @@ class Lift(Spec):
 class Instrument(Spec):
     """An instrument at `depth` (m below the original surface), whose readings are in the column `name`.
 
-    Settlement is counted from `installed`. By default that is the first reading if it is zero, and else before any fill.
+    Settlement is counted from `installed`. By default that is the first reading if it is zero, or else the start.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -218,7 +218,7 @@ class SettlementCase(Case):
         return [
             "The forecast holds only for the fill shown. Settlement is counted downwards.",
             "The band allows for a slow drift between model and ground, whose size by default comes from six real "
-            "settlement plates, none with more than 2.5 years of readings. Forecasts over decades rest on the creep law.",
+            "settlement plates, none with more than 2.5 years of readings. Longer forecasts rest on the creep law.",
             f"The ultimate settlement includes creep up to day {self.design_life:g}. The residual settlement is what "
             "would follow up to then if the fill were brought to its permanent thickness on the day shown, with no "
             "credit for rebound. The degree of consolidation is of primary settlement under the greatest load.",
