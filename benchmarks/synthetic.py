@@ -44,8 +44,7 @@ if __name__ == "__main__":
 
     fill = np.interp(days, [0, 7, 45, 66, 150, 171], [0, 1, 1, 3, 3, 5]) + rng.normal(0, 0.03, len(days)) * (days > 0)
     plate = pd.DataFrame({"date": dates.date, "settlement (mm)": table["P1 (mm)"], "fill (m)": fill.round(2)})[
-        days < 150
+        days != 126
     ]
-    plate = plate[days[days < 150] != 126]
-    planned = pd.DataFrame({"date": ["2025-08-11", "2025-08-21"], "fill (m)": [4.0, 5.0]})
+    planned = pd.DataFrame({"date": ["2026-01-12"], "fill (m)": [6.0]})
     pd.concat([plate, planned]).to_csv(ROOT / "models" / "plate" / "readings.csv", index=False, float_format="%g")

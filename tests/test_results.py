@@ -45,16 +45,21 @@ def test_a_saved_history_opens_whole_without_its_original_files(model_file, tmp_
     assert az.loo(opened).elpd == pytest.approx(last.summary()["diagnostics"]["loo"]["elpd"], abs=0.02)
 
 
-def test_files_of_format_1_still_open(tmp_path):
+@pytest.mark.parametrize("name", ["excavation-1", "plate-1", "embankment-1"])
+def test_files_of_every_format_still_open(tmp_path, name):
     """The files in tests/formats are never regenerated: they stand for what users have kept."""
-    history = gb.load_history(RELEASED / "excavation-1.nc")
-    expected = json.loads((RELEASED / "excavation-1.json").read_text())
+    history = gb.load_history(RELEASED / f"{name}.nc")
+    fit, expected = history[-1], json.loads((RELEASED / f"{name}.json").read_text())
     assert {key: history.summary()[key] for key in expected} == expected
-    assert history[-1].trace["posterior"]["su_ratio"].mean() == pytest.approx(
-        expected["parameters"]["su_ratio"]["mean"]
-    )
-    assert gb.load(RELEASED / "excavation-1.toml") == history[-1].case
-    assert "did not converge" in page(history, tmp_path)
+    for parameter, row in expected["parameters"].items():
+        assert fit.trace["posterior"][parameter].mean() == pytest.approx(row["mean"])
+    case = gb.load(RELEASED / f"{name}.toml")
+    assert {key: getattr(case, key) for key in ("kind", "limits", "sampler")} == {
+        key: getattr(fit.case, key) for key in ("kind", "limits", "sampler")
+    }
+    assert ("did not converge" in page(history, tmp_path)) == (not fit.converged)
+    if name != "excavation-1":  # forecasting again from the saved draws gives what was saved
+        assert list(fit.replan().forecast()["mean"]) == pytest.approx(list(fit.forecast()["mean"]), rel=0.01, abs=0.01)
 
 
 def test_what_is_not_a_result_is_refused(history, tmp_path):

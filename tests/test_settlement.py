@@ -167,6 +167,8 @@ def test_every_spelling_of_a_record_reads_alike():
     spellings = [
         rows.assign(**{"settlement (mm)": -rows["settlement (mm)"]}),
         rows[::-1],
+        rows.rename(columns=str.upper),
+        rows.assign(**{"fill (m)": rows["fill (m)"].where((rows["fill (m)"].diff() != 0) | (DAYS == 280))}),
         rows.sample(frac=1, random_state=0),
         rows.rename(columns={"time (day)": "Days", "fill (m)": "Surcharge height [m]"}),
         rows.assign(**{"time (day)": DAYS / 7}).rename(columns={"time (day)": "time_weeks"}),

@@ -86,7 +86,8 @@ def forecast_table(case: Case, summary: Row) -> Table:
     """Each place's latest forecast; or, where it has been read, the one made just before."""
     read, earlier = _by_place(summary["readings"]), _by_place(summary.get("track_record", []))
     rivals = {(series(row), row["at"], row["method"]): row["value"] for row in summary.get("observational", [])}
-    methods, forecasts = list(dict.fromkeys(key[2] for key in rivals)), _by_place(summary["forecasts"])
+    forecasts = _by_place(summary["forecasts"])
+    methods = list(dict.fromkeys(key[2] for key in rivals if key[:2] in forecasts))
     any_read, rows = not read.keys().isdisjoint(forecasts), []
     for key, row in forecasts.items():
         made = earlier.get(key) if key in read else row | {"after": summary["after"]}

@@ -18,11 +18,11 @@ def despiked(values: np.ndarray) -> np.ndarray:
     return np.r_[values[0], np.median([values[:-2], values[1:-1], values[2:]], axis=0), values[-1]]
 
 
-def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray) -> list[list[float]]:
+def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray, earlier: np.ndarray) -> list[list[float]]:
     """The fill as [day, thickness] corners. Only rows that were `surveyed`, and not planned, can be noisy.
 
-    Rows within the noise of one another become one level. A change is spread over the time between its two rows,
-    since it could have come at any point of it; but a planned lift takes at most the week before its row.
+    Rows within the noise of one another become one level. A change is spread over the time since the `earlier` row
+    of the table, since it could have come at any point of it; but a planned lift takes at most a week.
     """
     levels = thicknesses.copy()
     noisy, last_surveyed = thicknesses[surveyed], max(np.flatnonzero(surveyed), default=-1)
@@ -37,7 +37,7 @@ def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray) ->
 
     corners = [[times[0], levels[0]]]
     for row in np.flatnonzero(np.diff(levels)) + 1:
-        start = times[row - 1] if row <= last_surveyed else max(times[row - 1], times[row] - LIFT_DAYS)
+        start = earlier[row] if row <= last_surveyed else max(earlier[row], times[row] - LIFT_DAYS)
         corners += [[start, levels[row - 1]], [times[row], levels[row]]]
     corners.append([times[-1], levels[-1]])
     return [[float(day), float(level)] for day, level in corners]

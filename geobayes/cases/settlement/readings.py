@@ -32,6 +32,7 @@ FEWEST, FEW = 3, 8
 MOST_SETTLEMENT = 30.0  # m
 AHEAD = (30, 90, 180, 365)  # days
 
+_USUAL = ("m", "cm", "mm", "ft", "in")
 _TIME = names("t, day, days, weeks, months, years, elapsed, elapsed time, elapsed days, time elapsed, day no, age")
 _FILL = names(
     "fill height, fill thickness, height, thickness, embankment, embankment height, "
@@ -72,6 +73,7 @@ def read(case: SettlementCase, source: Any) -> Readings:
     unit = next(
         (table.units[each.name] for each in present if each.quantity == "settlement" and table.units[each.name]), "m"
     )
+    unit = next((name for name in _USUAL if units.factor(unit, name) == 1), unit)
     rows: list[Row] = []
     is_read = np.zeros(len(times), bool)
     for each in present:
@@ -154,7 +156,18 @@ def _fill(
             row, f"a fill thickness of {values[row]:g} m is not credible; it must be from 0 to {MOST_FILL:g} m"
         )
     rows = order[~np.isnan(values[order])]
-    return fill.outline(times[rows], values[rows], is_read[rows]) if len(rows) else []
+    if not len(rows):
+        return []
+    every = np.unique(times)
+    earlier = np.maximum(
+        every[np.maximum(np.searchsorted(every, times[rows]) - 1, 0)], np.r_[every[0], times[rows[:-1]]]
+    )
+    if times[rows[0]] > every[0] and values[rows[0]]:
+        before = "the same" if case.lumped else "none"
+        table.notes.append(
+            f"The fill is first given on day {times[rows[0]]:g}; before that it was taken to be {before}."
+        )
+    return fill.outline(times[rows], values[rows], is_read[rows], earlier)
 
 
 def complete(case: SettlementCase, readings: Readings) -> Readings:
@@ -222,12 +235,19 @@ def as_table(readings: Readings) -> Any:
     """The readings, and the fill as it was understood, as a DataFrame that reads back."""
     import pandas as pd
 
-    rows: list[Row] = [{"time (day)": day, "fill (m)": level} for day, level in readings.context["fill"]]
     wide: dict[tuple[float, int], Row] = {}
     for row in readings.rows:
         header, repeat = f"{row['instrument']} ({row['unit']})", 0
         while header in wide.setdefault((row["at"], repeat), {"time (day)": row["at"]}):
             repeat += 1
         wide[row["at"], repeat][header] = row["value"]
-    table = pd.DataFrame([*wide.values(), *rows])
-    return table.sort_values("time (day)", kind="stable", ignore_index=True) if len(table) else table
+    rows = list(wide.values())
+    if corners := readings.context["fill"]:
+        at, levels = np.array(corners).T
+        for row in rows:
+            if at[0] <= row["time (day)"] <= at[-1]:
+                row["fill (m)"] = np.interp(row["time (day)"], at, levels)
+        listed = {(row["time (day)"], row.get("fill (m)")) for row in rows}
+        unlisted = [corner for corner in dict.fromkeys(map(tuple, corners)) if corner not in listed]
+        rows = [{"time (day)": day, "fill (m)": level} for day, level in unlisted] + rows
+    return pd.DataFrame(sorted(rows, key=lambda row: row["time (day)"]))
