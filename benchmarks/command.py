@@ -5,10 +5,10 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
 
 from common import TNEC, table, timed
 
+PLATE = TNEC.parents[1] / "plate" / "readings.csv"
 PEER = "import common, pymc; pymc.sample(1500, tune=300, chains=4, model=common.plain_tnec(5), progressbar=False)"
 
 
@@ -26,18 +26,18 @@ with tempfile.TemporaryDirectory() as folder:
     run = ["-m", "geobayes", "run", TNEC, "--out", folder]
     commands = {
         "A script that only builds the plain model and calls `pm.sample`": ["-c", PEER],
-        "`geobayes run`": run,
-        "`geobayes run --sampler metropolis`": [*run, "--sampler", "metropolis"],
+        "`geobayes forecast`, the shipped plate": ["-m", "geobayes", "forecast", PLATE, "--out", folder],
+        "`geobayes run`, TNEC": run,
         "`geobayes report`": ["-m", "geobayes", "report", folder],
         "`geobayes check`": ["-m", "geobayes", "check", TNEC],
         "`geobayes --help`": ["-m", "geobayes", "--help"],
     }
     rows, peer = [], None
     for index, (name, arguments) in enumerate(commands.items()):
-        cold, *later = (measure(arguments, Path(folder, f"cache{index}")) for _ in range(4))
-        warm = median(seconds for seconds, _ in later)
+        cold, again = (measure(arguments, Path(folder, f"cache{index}")) for _ in range(2))
+        warm = again[0]
         peer = peer or (cold[0], warm)
-        peak = max(memory for _, memory in (cold, *later))
+        peak = max(memory for _, memory in (cold, again))
         rows.append(
             [name, f"{cold[0]:.1f}", f"{warm:.1f}", f"{cold[0] / peer[0]:.2f}, {warm / peer[1]:.2f}", f"{peak:.0f}"]
         )

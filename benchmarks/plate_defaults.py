@@ -1,6 +1,7 @@
 """Chooses the plate's defaults by leaving one real plate out, over six cuts and three horizons for each plate.
 
-The score is the mean log predictive density of the outcome, in per cent of it. Short chains keep this to minutes.
+The score is the mean log predictive density of the outcome, in per cent of it. The best candidate is chosen among
+those whose 90% bands held at least 90% of the last readings. Short chains keep this to minutes.
 """
 
 from itertools import product
@@ -65,11 +66,20 @@ results = pd.DataFrame(
     for plate, source in plates().items()
     for row in trials(case, case.read(source))
 )
-chosen = {plate: results[results["plate"] != plate].groupby("candidate")["score"].mean().idxmax() for plate in plates()}
+
+
+def choose(rows):
+    judged = rows[rows["last"] & rows["cut"].isin(["before", "quarter", "half"])]
+    honest = judged.groupby("candidate")["held"].mean() >= 0.9
+    scores = rows.groupby("candidate")["score"].mean()
+    return (scores[honest] if honest.any() else scores).idxmax()
+
+
+chosen = {plate: choose(results[results["plate"] != plate]) for plate in plates()}
 left_out = results[results["candidate"] == results["plate"].map(chosen)]
 table(
     ["Defaults", "Score", "Error, first cut", "Error, later cuts", "Median width", "Held", "Held, all cuts"],
     [[name, *figures(rows)] for name, rows in results.groupby("candidate")]
     + [["Chosen without the plate", *figures(left_out)]],
 )
-table(["Plate left out", "Chosen"], chosen.items())
+table(["Plate left out", "Chosen"], [*chosen.items(), ("none", choose(results))])

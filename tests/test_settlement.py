@@ -201,11 +201,11 @@ def test_forecast_report_and_replan_from_the_command_line(tmp_path, monkeypatch)
         "--at",
         "2026-03-03",
         "--at",
-        "200",
+        "250",
         "--residual",
         "150 mm",
         "--permanent-fill",
-        "3.5",
+        "5",
         "--confidence",
         "80%",
     ]
@@ -214,7 +214,7 @@ def test_forecast_report_and_replan_from_the_command_line(tmp_path, monkeypatch)
     assert (done.exit_code, sorted(path.name for path in out.iterdir())) == (0, OUTPUTS)
     rows = [row for row in summary["forecasts"] if row["quantity"] == "settlement"]
     assert [(row["at"], row["date"], row["unit"]) for row in rows] == [
-        (200, "2025-09-19", "mm"),
+        (250, "2025-11-08", "mm"),
         (365, "2026-03-03", "mm"),
     ]
     (limit,) = summary["limits"]
@@ -224,7 +224,7 @@ def test_forecast_report_and_replan_from_the_command_line(tmp_path, monkeypatch)
     saved = gb.load_fit(out / "result.nc")
     assert saved.summary()["forecasts"] == summary["forecasts"]
     assert rows[0]["mean"] < settlement(saved, "2025-12-25")["mean"] < rows[1]["mean"]
-    higher = json.loads(geobayes("replan", out, "--lift", "2025-08-15=6.5", "--json").stdout)
+    higher = json.loads(geobayes("replan", out, "--lift", "2025-10-20=7.5", "--json").stdout)
     assert higher["forecasts"][1]["mean"] > rows[1]["mean"]
     assert higher["limits"][0]["earliest"] < limit["earliest"]
     assert gb.load_fit(out / "replan" / "result.nc").summary()["limits"] == higher["limits"]

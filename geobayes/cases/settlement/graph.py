@@ -51,8 +51,6 @@ class Graph:
             self.sizes = drift.Sizes(*(inputs[f"model_error_{name}"] for name in names))
             self.filtered = drift.run(given["row_table"], self.computed, self.scale, self.sizes)
             pm.Potential("readings", self.filtered.log_likelihood.sum())
-            if case.permanent_fill is not None:
-                inputs["permanent_fill"]  # its number must be among the model's data before any program reads them
 
     def _fill(self, name: str) -> Tensor:
         uncertain = [
