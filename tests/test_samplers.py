@@ -92,6 +92,17 @@ def test_the_random_walk_accepts_as_theory_says(scale):
     assert result.diagnostics["acceptance"] == pytest.approx(2 / np.pi * np.arctan(2 / np.sqrt(scale)), abs=0.015)
 
 
+def test_a_model_written_with_named_dimensions():
+    import pymc.dims as pmd
+
+    with pm.Model(coords={"pile": ["a", "b"]}) as model:
+        pmd.Normal(
+            "y", pmd.Normal("mu", 0, 1, dims="pile"), 1, observed=pmd.as_xtensor(np.array([1.0, 2.0]), dims=["pile"])
+        )
+    means = gb.update(model, sampler="metropolis").parameters["mean"]
+    assert means.to_dict() == pytest.approx({"mu[a]": 0.5, "mu[b]": 1.0}, abs=0.04)
+
+
 def test_the_random_walk_needs_a_proper_prior_and_all_samplers_a_continuous_model():
     with pytest.raises(gb.InputError, match="prior's covariance"):
         gb.update(improper()[0], sampler=SAMPLERS["random_walk"])

@@ -20,7 +20,7 @@ Columns = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN=HEADER", help="A column's header, if it is unusual.")
 ]
 Sampler = Annotated[str | None, typer.Option(metavar="nuts|metropolis", help="Default: the model's.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/ and the input's name.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/NAME, after the input.")]
 At = Annotated[list[str] | None, typer.Option(metavar="DAY_OR_DATE", help="When to forecast; may be repeated.")]
 Permanent = Annotated[
     str | None, typer.Option(metavar="THICKNESS", help="The fill (m) that stays after any surcharge.")

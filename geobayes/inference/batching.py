@@ -19,6 +19,7 @@ from geobayes.compiled.operation import CompiledOp
 
 def compile_batched(outputs: list[Tensor], replacements: Mapping[Tensor, Tensor], inputs: list[Tensor]) -> Any:
     """`outputs` as a function of `inputs`, after `replacements`, some of which have a leading axis of rows."""
+    outputs = rewrite_graph(outputs, include=("lower_xtensor",))  # for models written with pymc.dims
     outputs = vectorize_graph(outputs, replacements)
     outputs = rewrite_graph(outputs, include=(), custom_rewrite=out2in(_unwrap, _spell_softplus))
     loops = any(_needs_loop(node.op) for node in toposort(outputs))
