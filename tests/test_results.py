@@ -103,7 +103,7 @@ def test_users_text_stays_text(tnec, tmp_path):
     text = "<script>alert(1)</script> $\\nope$ {{ 7*7 }}"
     html = page(gb.update(tnec.replace(title=text, limits=[{"name": text, "protection_level": "III"}]), None), tmp_path)
     assert "<script>" not in html
-    assert html.count("&lt;script&gt;alert(1)&lt;/script&gt; $\\nope$ {{ 7*7 }}") == 4
+    assert html.count("&lt;script&gt;alert(1)&lt;/script&gt; $\\nope$ {{ 7*7 }}") == 5
 
 
 def test_a_users_model_is_saved_and_reported(tmp_path):

@@ -54,7 +54,10 @@ def test_a_plates_band_holds_the_truth_and_widens(clean):
         assert row["q05"] < 1000 * truth(row["at"]) < row["q95"]
         assert row["mean"] == pytest.approx(1000 * truth(row["at"]), rel=0.05)
     assert rows[0]["sd"] < rows[1]["sd"] < rows[2]["sd"] < 0.08 * rows[2]["mean"]
-    assert clean.parameters.loc["model_error_settlement_noise", "mean"] == pytest.approx(0.003, rel=0.3)
+    noise = clean.parameters.loc["model_error_settlement_noise"]
+    drawn = np.std(record()["settlement (mm)"] / 1000 - truth(DAYS))
+    assert noise["mean"] == pytest.approx(drawn, abs=2.5 * noise["sd"])
+    assert noise["sd"] < 0.001
 
 
 def test_a_planned_lift_is_forecast_and_another_plan_needs_no_refit():
