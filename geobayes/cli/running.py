@@ -141,7 +141,7 @@ def present(history: History, out: Path, json: bool) -> None:
         sys.stdout.write(outputs.as_json(summary))
     else:
         terminal.say(case.title or case.kind, "bold")
-        parameters = [words.parameter_table(summary)] * case.informed_prior
+        parameters = [words.parameter_table(case, summary)] * case.informed_prior
         terminal.show([words.forecast_table(case, summary), words.limit_table(case, summary), *parameters])
         terminal.say(f"Report: {out / 'report.html'}")
     finish(summary["warnings"], summary["converged"])

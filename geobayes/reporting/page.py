@@ -44,7 +44,7 @@ def render(history: History) -> str:
         limits=words.limit_table(case, summary),
         stages=_stage_table(case, summary),
         track=words.track_table(case, summary),
-        parameters=words.parameter_table(summary),
+        parameters=words.parameter_table(case, summary),
         convergence=Table(
             ["Parameter", "R-hat", "Bulk ESS", "Tail ESS"],
             [[name, *words.diagnosis(row)] for name, row in summary["parameters"].items()],

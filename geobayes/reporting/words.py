@@ -149,9 +149,10 @@ def score_table(summary: Row) -> Table:
     return Table(headings, rows, labels=2)
 
 
-def parameter_table(summary: Row) -> Table:
+def parameter_table(case: Case, summary: Row) -> Table:
+    units = {item.name: f" ({item.measure.unit})" for item in case.inputs() if item.measure.unit}
     rows = [
-        [name, band(row)[0], figure(row["sd"], row["sd"]), band(row)[1], *diagnosis(row)[:2]]
+        [name + units.get(name, ""), band(row)[0], figure(row["sd"], row["sd"]), band(row)[1], *diagnosis(row)[:2]]
         for name, row in summary["parameters"].items()
     ]
     return Table(["Parameter", "Mean", "sd", "90% band", "R-hat", "ESS"], rows)
