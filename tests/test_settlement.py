@@ -115,6 +115,23 @@ def test_without_fill_only_the_record_since_it_last_sped_up_is_fitted():
     assert "degree_of_consolidation" not in set(fit.forecast()["quantity"])
 
 
+@pytest.mark.parametrize(
+    "asked", [{"permanent_fill": 3}, {"limits": [{"quantity": "degree_of_consolidation", "minimum": 0.9}]}]
+)
+def test_what_needs_the_fill_is_refused_without_it_before_any_fit(asked):
+    with pytest.raises(gb.InputError, match="needs the fill"):
+        PLATE.replace(**asked).read(record().drop(columns="fill (m)"))
+
+
+def test_a_late_surface_plate_need_not_be_listed_first():
+    instruments = [{"name": "deep", "depth": 5}, {"name": "late", "installed": 50}]
+    ground = {"layers": [LINEAR | {"cv": 1e-6, "ch": 4}], "drains": DRAINS, "base": "undrained", "submergence": False}
+    loading = {"fill": [{"time": 0, "thickness": 5}], "fill_unit_weight": 20, "sampler": {"draws": 10}}
+    fit = gb.update(gb.Embankment(**ground, **loading, instruments=instruments, forecast_at=[200], model_error=EXACT))
+    found = fit.forecast().set_index("instrument").loc["late", "mean"]
+    assert found == pytest.approx(np.exp(-50 * hansbo_rate(4)) - np.exp(-200 * hansbo_rate(4)), abs=0.003)
+
+
 def test_a_loggers_record_is_pooled_and_forecasts_as_a_weekly_one(clean):
     with pytest.warns(gb.GeobayesWarning, match="6721 readings of settlement were pooled"):
         fit = gb.update(PLATE.replace(sampler="metropolis"), record(np.arange(280 * 24 + 1) / 24))

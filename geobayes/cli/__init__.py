@@ -81,7 +81,7 @@ def forecast(
     column: Columns = None,
 ) -> None:
     """Forecast a settlement plate from its readings alone."""
-    update(plate, context.params, in_stages=stages)
+    update(plate, context.params, in_stages=stages, or_plate=True)
 
 
 @app.command()
@@ -164,7 +164,7 @@ def backtest(
     from geobayes.reporting import outputs, terminal, words
 
     with errors(source):
-        case, read = load(source, context.params)
+        case, read = load(source, context.params, or_plate=True)
         with about("--sampler"):
             settings = case.choose_sampler(sampler)
         out = folder_for(source, out, names := ("backtest.csv", "backtest.json"), read.source)

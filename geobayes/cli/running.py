@@ -20,16 +20,16 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 _FLAGS = {"forecast_at": "at", "maximum": "residual", "minimum": "consolidation", "fill": "lift"}
 
 
-def load(model: Path, options: dict[str, Any]) -> tuple[Case, Readings]:
+def load(model: Path, options: dict[str, Any], or_plate: bool = False) -> tuple[Case, Readings]:
     """The case and its readings, with the command line's options over the model file's.
 
-    `forecast` and `backtest` take a plate's readings in place of a model file.
+    With `or_plate`, a file that is not TOML is a plate's readings.
     """
     from geobayes.cases.settlement.plate import Plate
     from geobayes.io.model_file import load as load_model
     from geobayes.tables.source import ReadingsFile
 
-    if model.suffix.lower() == ".toml" or not {"stages", "cut"} & options.keys():
+    if model.suffix.lower() == ".toml" or not or_plate:
         case = load_model(model)
     else:
         case = Plate(title=model.stem, readings=ReadingsFile(file=model))
@@ -111,12 +111,12 @@ def folder_for(source: Path, out: Path | None, names: tuple[str, ...], *inputs: 
     return out
 
 
-def update(source: Path, options: dict[str, Any], in_stages: bool) -> None:
+def update(source: Path, options: dict[str, Any], in_stages: bool, or_plate: bool = False) -> None:
     """Fit, write the outputs, and print the answer."""
     from geobayes.reporting import outputs, terminal
 
     with errors(source):
-        case, readings = load(source, options)
+        case, readings = load(source, options, or_plate)
         with about("--sampler"):
             sampler = case.choose_sampler(options["sampler"])
         out = folder_for(source, options["out"] and Path(options["out"]), outputs.NAMES, readings.source)

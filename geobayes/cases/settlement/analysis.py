@@ -13,7 +13,7 @@ from geobayes.cases.base import Analysis, Findings, Readings, Row
 from geobayes.cases.settlement import days
 from geobayes.cases.settlement.forecasting import Forecaster, outlook
 from geobayes.cases.settlement.graph import Graph
-from geobayes.cases.settlement.readings import with_default_days
+from geobayes.cases.settlement.readings import with_future
 from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
 from geobayes.cases.settlement.spec import SettlementCase, check_lifts
 from geobayes.errors import InputError, suggest
@@ -105,7 +105,7 @@ class SettlementAnalysis(Analysis):
         case = self.case.replace(**{key: value for key, value in changes.items() if key != "fill"})
         if marginals_of(case.inputs()) != marginals_of(self.case.inputs()):
             raise InputError("adding or changing a prior needs a new fit")
-        readings = with_default_days(case, readings)
+        readings = with_future(case, readings)
         findings = analysis_of(case)._findings(self._points(trace["posterior"].to_dataset()), readings)
         kept = [text for text in warnings if not text.startswith(_LITTLE)]
         return case, readings, replace(findings, warnings=kept + findings.warnings)

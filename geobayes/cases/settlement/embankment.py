@@ -202,7 +202,7 @@ class Embankment(SettlementCase):
         return bottom
 
     def gauges(self) -> tuple[Instrument, ...]:
-        if any(each.quantity == "settlement" and each.depth == 0 for each in self.instruments):
+        if any(each.is_surface_plate for each in self.instruments):
             return self.instruments
         taken = any(each.name.casefold() == "settlement" for each in self.instruments)
         return (Instrument(name="surface settlement" if taken else "settlement"), *self.instruments)

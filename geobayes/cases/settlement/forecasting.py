@@ -30,13 +30,10 @@ class Forecaster:
     ):
         self.case, self.plan, self.context = case, plan, plan.readings.context
         self.gauges = case.gauges()
-        self.surface = next(
-            i for i, each in enumerate(self.gauges) if each.quantity == "settlement" and each.depth == 0
-        )
-        self._zero = plan.zeros.get(self.gauges[self.surface].name, [plan.start])[0]
+        self.surface, zero = self.gauges.index(case.surface()), plan.surface_zero()
         for day in at:
-            if not self._zero <= day <= case.design_life:
-                span = f"from day {self._zero:g} to the design life, day {case.design_life:g}"
+            if not zero <= day <= case.design_life:
+                span = f"from day {zero:g} to the design life, day {case.design_life:g}"
                 raise InputError(f"there is no forecast for day {day:g}; it must be {span}")
         self._days = [*(sorted(set(at)) if outlook else []), case.design_life]
         until = plan.peak()[1]
@@ -135,10 +132,7 @@ def _earliest(dates: np.ndarray, chances: np.ndarray, confidence: float) -> floa
 def outlook(case: SettlementCase, program: Program, points: np.ndarray, readings: Readings) -> dict[str, list[Row]]:
     """The summary's `forecasts`, `limits`, `criteria`, `curves` and `observational` rows."""
     plan, context = Plan(case, readings), readings.context
-    zero = max(
-        [plan.start, *(day for name, (day, _) in plan.zeros.items() if name == case.gauges()[0].name or case.lumped)]
-    )
-    now = max([zero, *readings.stages()])
+    now = max([plan.surface_zero(), *readings.stages()])
     ready = max(now, plan.peak()[0])
     limit_days = [
         case.design_life
@@ -160,14 +154,12 @@ def outlook(case: SettlementCase, program: Program, points: np.ndarray, readings
     if any(each.quantity in OUTLOOKS for each in case.limits):
         # Up to the middle of the design life: nearer its end, the residual settlement vanishes by definition.
         dates = (ready + np.geomspace(20, 20 + (case.design_life - ready) / 2, 50) - 20).round(3).clip(ready).tolist()
-    if not plan.known and any(each.quantity == "degree_of_consolidation" for each in case.limits):
-        raise InputError("a limit on the degree of consolidation needs the fill; add its column", file=readings.source)
 
     forecaster = Forecaster(case, program, points, plan, [*at, *drawn, *dates, *limit_days])
     limits = [
         forecaster.limit(index, *pair, dates) for index, pair in enumerate(zip(case.limits, limit_days, strict=True))
     ]
-    surface = {"quantity": "settlement", "instrument": case.gauges()[forecaster.surface].name, "unit": context["unit"]}
+    surface = {"quantity": "settlement", "instrument": case.surface().name, "unit": context["unit"]}
     asked = [surface | {"at": day} for day in (*sorted({*drawn, *at}), math.inf)]
     ultimate = {"quantity": "ultimate_settlement", "unit": context["unit"], "at": case.design_life}
     observational = [

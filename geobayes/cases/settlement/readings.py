@@ -195,12 +195,19 @@ def complete(case: SettlementCase, readings: Readings) -> Readings:
     earlier = sorted(float(cut) for cut in cuts - set(read[-1:]))
     spread = np.unique(np.linspace(len(earlier) - 1, 0, min(len(earlier), MOST_STAGES - 1)).round().astype(int))
     context["stages"] = [earlier[index] for index in spread] + read[-1:].tolist()
-    return with_default_days(case, readings)
+    return with_future(case, readings)
 
 
-def with_default_days(case: SettlementCase, readings: Readings) -> Readings:
-    """Unless the case names days: the end of each planned lift, and a few days up to a year after the last."""
+def with_future(case: SettlementCase, readings: Readings) -> Readings:
+    """Check what the case asks about the future, and settle the days to forecast.
+
+    Unless the case names them, they are the end of each planned lift, and a few up to a year after the last.
+    """
     plan, context = Plan(case, readings), readings.context
+    if not plan.known and any(each.quantity == "degree_of_consolidation" for each in case.limits):
+        raise InputError("a limit on the degree of consolidation needs the fill; add its column", file=readings.source)
+    if not plan.known and case.permanent_fill is not None:
+        raise InputError("a permanent fill needs the fill that is there now; add its column", file=readings.source)
     last = max(readings.stages(), default=plan.start)
     if max(last, plan.times[-1]) >= case.design_life:
         raise InputError(

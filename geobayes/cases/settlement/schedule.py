@@ -111,6 +111,10 @@ class Plan:
         lifts = [(start, end) for (start, old), (end, new) in pairwise(levels) if old != new]
         return sorted(lifts + [(day, day + self.sudden) for day in self.events.values()])
 
+    def surface_zero(self) -> float:
+        """The first day that has a forecast."""
+        return float(self.zeros.get(self.case.surface().name, [self.start])[0])
+
     def lifts(self) -> list[float]:
         return [start for start, _ in self.changes()]
 
@@ -127,7 +131,7 @@ class Plan:
         pressure = getattr(getattr(self.case, "vacuum", None), "pressure", 0.0)
         load = self.fill(at) * nominal(self.case.fill_unit_weight) + self.vacuum(at) * nominal(pressure)
         held = at[load >= load.max() * 0.97]  # within a survey's noise of it
-        return float(at[load >= load.max() * 0.97][0]), float(held[-1]) if held[-1] < days.LONGEST else np.inf
+        return float(held[0]), float(held[-1]) if held[-1] < days.LONGEST else np.inf
 
     def fitted(self) -> list[Row]:
         """The readings that the likelihood weighs: not a zero reading, nor those before it."""

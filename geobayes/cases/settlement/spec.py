@@ -61,6 +61,10 @@ class Instrument(Spec):
     def quantity(self) -> str:
         return "settlement" if self.measures == "settlement" else "pore_pressure"
 
+    @property
+    def is_surface_plate(self) -> bool:
+        return self.quantity == "settlement" and self.depth == 0
+
 
 class ModelError(Spec):
     """How far the ground may stray from the model, and the readings from the ground; see docs/settlement.md.
@@ -148,7 +152,11 @@ class SettlementCase(Case):
 
     @abstractmethod
     def gauges(self) -> tuple[Instrument, ...]:
-        """The instruments. The first that reads settlement at the surface speaks for the whole column."""
+        """The instruments, at least one of which is a surface plate."""
+
+    def surface(self) -> Instrument:
+        """The first surface plate, which speaks for the whole column."""
+        return next(each for each in self.gauges() if each.is_surface_plate)
 
     @abstractmethod
     def column(self, inputs: JointPrior, reference_fill: Any) -> tuple[Column, Any]:
