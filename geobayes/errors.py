@@ -54,6 +54,13 @@ def spell(keys: Keys) -> str:
     return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
 
 
+def listed(names: Iterable[str], most: int = 10) -> str:
+    """Names for a message: the first few, and how many more there are."""
+    every = list(names)
+    shown = ", ".join(every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: its nearest neighbour, or else all the choices."""
     by_lower_case = {choice.lower(): choice for choice in choices}

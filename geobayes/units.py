@@ -12,21 +12,37 @@ from geobayes.errors import InputError
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|%|1/).*?)?\s*")
 # Names with one-digit powers, multiplied and divided. Pint would evaluate any arithmetic it was given.
 _UNIT = re.compile(r"(?:1/)?(?:(?:[^\W\d]++|%)(?:\*\*-?\d)?[ */()]*)+")
-# In ground engineering these are never megametres, molar, millimolar or centimolar.
-_SHOUTED = {
-    "M": "m",
-    "MM": "mm",
-    "Mm": "mm",
-    "CM": "cm",
-    "Cm": "cm",
-    "KPA": "kPa",
-    "kpa": "kPa",
-    "Kpa": "kPa",
-    "MPA": "MPa",
-    "Mpa": "MPa",
-    "mpa": "MPa",
-    "D": "day",
+
+# Each unit's other spellings, in lower case. In ground engineering M is never molar, nor mPa a millipascal.
+_SPELLINGS = {
+    "m": "m mtr metres meters metre meter mètres mètre metros 米 미터",
+    "mm": "mm 毫米 밀리미터",
+    "cm": "cm 厘米 센티미터",
+    "kPa": "kpa",
+    "MPa": "mpa",
+    "kN": "kn",
+    "MN": "mn",
+    "day": "d dag dagen tag tage j jour jours día días dia dias 天 日 일",
+    "week": "wk wks weken woche wochen semaine semaines semana semanas 周 주",
+    "month": "maand maanden monat monate mois mes meses 月 개월",
+    "degree": "° deg degrees",
+    "year": "y yr yrs jaar jahr jahre an ans año años 年 년",
 }
+_BY_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+
+# A level is a length above a named datum: "mAOD", "m +NAP", "m ü. NHN", "EL. m".
+_DATUMS = (
+    "a?od|odn|cd|a?pd|rl|el|e\\.l|a?m?sl|a\\.s\\.l|ahd|shd|lat|nap|taw|n?hn|nn|ngf|ign ?69|s\\.?n\\.?m|navd ?(?:88)?"
+    "|ngvd ?(?:29)?|ü\\.? ?[ma]|datum"
+)
+_LEVEL = re.compile(
+    rf"(?i)(m|mm|cm|ft)[ .,+]*(?:above |t\.?o\.?v\.? ?|ü(?:ber|\.)? ?)?(?:{_DATUMS})"
+    r"|(?:el|e\.l|rl|nap)[ .,+]+(m|ft)"
+)
+_DEPTH = re.compile(r"(?i)(m|cm|ft)[ .,-]*(?:bgl|bgs|bsb|bsf|bml|mv|u\.? ?gok)")
+
+# Pressures and unit weights are often written with a mass: t/m2, kg/cm2, t/m3.
+_WEIGHTS = {"t": "tf", "T": "tf", "tonne": "tf", "kg": "kgf", "KG": "kgf", "Kg": "kgf", "lb": "lbf"}
 
 
 def split(value: Any) -> tuple[float, str | None]:
@@ -54,7 +70,8 @@ def factor(unit: str, target: str) -> float:
     """What a number in `unit` is multiplied by to give `target`. The empty unit is a pure number."""
     if _tidy(unit) == _tidy(target):
         return 1.0
-    given, wanted = _parse(unit), _parse(target)
+    wanted = _parse(target)
+    given = _parse(unit, like=wanted)
     if given.dimensionality != wanted.dimensionality:
         needed = f"a unit that converts to {target}" if target not in ("", "%") else "a pure number, with no unit"
         raise InputError(f"wrong dimension: found {unit or 'no unit'!r} where {needed} is needed")
@@ -63,6 +80,7 @@ def factor(unit: str, target: str) -> float:
     return float(f"{ratio:.12g}") if math.isfinite(ratio) else ratio
 
 
+@cache
 def converts(unit: str, target: str) -> bool:
     """Whether `unit` is a known unit of the same dimension as `target`."""
     try:
@@ -72,24 +90,50 @@ def converts(unit: str, target: str) -> bool:
     return True
 
 
+def is_known(unit: str) -> bool:
+    try:
+        _parse(unit)
+    except InputError:
+        return False
+    return True
+
+
+def has_datum(unit: str | None) -> bool:
+    """Whether a unit marks a level, as mAOD and m NAP do."""
+    return bool(unit and _LEVEL.fullmatch(_plain(unit)))
+
+
+def _plain(unit: str) -> str:
+    return unicodedata.normalize("NFKC", unit).strip().removesuffix(".").replace("−", "-")
+
+
 def _tidy(unit: str) -> str:
-    """Engineers' spellings (kN/m3, kNm²/m, m^2) in pint's."""
-    text = unicodedata.normalize("NFKC", unit).strip().removesuffix(".").replace("−", "-")
-    text = _SHOUTED.get(text, text).replace("^", "**")
-    text = re.sub(r"\s*[·⋅.]\s*", "*", text)
-    text = re.sub(r"\b([kMG]?N)m(?![a-z])", r"\1*m", text)
+    """Engineers' spellings (KN/m3, kNm²/m, m^2, mAOD) in pint's."""
+    text = _plain(unit)
+    if length := _LEVEL.fullmatch(text) or _DEPTH.fullmatch(text):
+        return length[length.lastindex or 1].lower()
+    text = re.sub(r"\s*[·⋅.]\s*", "*", text.replace("^", "**"))
+    text = re.sub(r"\b([kKMG]?N)m(?![a-z])", r"\1*m", text)
+    text = re.sub(r"[^\W\d]+", lambda name: _BY_SPELLING.get(name[0].lower(), name[0]), text)
+    text = re.sub(r"(?i)^tons?(?= ?/ ?c?m)", "tonne", text)  # beside metres, a ton is not pint's short ton
     return re.sub(r"(?<=[A-Za-z])(-?\d)", r"**\1", text)
 
 
-def _parse(unit: str) -> Any:
+def _parse(unit: str, like: Any = None) -> Any:
+    """Of the ways to take a unit, the first with the dimension of `like`; or else the first that pint knows."""
     text = _tidy(unit)
+    found = []
     if not text or (len(text) <= 60 and _UNIT.fullmatch(text)):
-        for spelling in (text, text.lower()):
+        as_weight = re.sub(r"[A-Za-z]+", lambda name: _WEIGHTS.get(name[0], name[0]), text)
+        for spelling in dict.fromkeys((text, as_weight, text.lower())):
             try:
-                return _registry().parse_units(spelling)
+                found.append(_registry().parse_units(spelling))
             except Exception:  # pint's tokenizer raises half a dozen unrelated types
                 continue
-    raise InputError(f"unknown unit {unit!r}")
+    if not found:
+        raise InputError(f"unknown unit {unit!r}")
+    fitting = [each for each in found if like is not None and each.dimensionality == like.dimensionality]
+    return (fitting or found)[0]
 
 
 @cache
@@ -98,5 +142,7 @@ def _registry() -> Any:
 
     registry: Any = pint.UnitRegistry()
     registry.define("psf = pound_force / foot ** 2")
+    registry.define("ksf = 1000 * psf")
+    registry.define("tsf = 2000 * psf")  # the US short ton
     registry.define("pcf = pound_force / foot ** 3")
     return registry

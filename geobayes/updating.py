@@ -82,6 +82,7 @@ def fit_once(
         "readings": list(readings.rows),
         "readings_file": Path(readings.source).name,
         "readings_context": readings.context,
+        **({"readings_account": readings.account} if readings.account else {}),
         "after": max(readings.stages(), default=None),
         "diagnostics": run.diagnostics | checks,
         "seed": int(seed),

@@ -47,13 +47,14 @@ class Readings:
     """Readings that a case has checked: one row each, with `quantity`, `at`, `value`, `unit` and perhaps `date`.
 
     Where a case has several instruments for one quantity, rows also name their `instrument`. `context` is whatever
-    else the kind took from the readings, in a form that JSON holds.
+    else the kind took from the readings, in a form that JSON holds. So is the `account` of how a file was read.
     """
 
     rows: tuple[Row, ...] = ()
     source: str = ""
     notes: tuple[str, ...] = ()
     context: dict[str, Any] = field(default_factory=dict)
+    account: dict[str, Any] = field(default_factory=dict, compare=False)
 
     def stages(self) -> list[float]:
         """The places or times at which something was read, in order."""

@@ -215,7 +215,9 @@ def backtest(
 @app.command()
 def check(
     context: typer.Context,
-    model: Model,
+    model: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A model file; or plates' readings, CPTs or vane tests.")
+    ],
     readings: File = None,
     json: Json = False,
     decimal: Decimal = None,
@@ -225,26 +227,11 @@ def check(
     unit: Units = None,
     column: Columns = None,
 ) -> None:
-    """Check a model, and show its readings as understood."""
-    from geobayes.cases.base import Readings
-    from geobayes.reporting import outputs, terminal, words
+    """Show how a file of readings is understood; or check a model, with its readings."""
+    from geobayes.cli import checking
 
     with errors(model):
-        case, read = load(model, context.params)
-    warnings = [*case.cautions(), *read.notes]
-    if isinstance(read, Readings):
-        rows = list(read.rows)
-        table = words.reading_table(case, {"readings": rows, "readings_context": read.context})
-    else:
-        rows = [{"plate": name, **row} for name, each in read.readings.items() for row in each.rows]
-        spans = [[name, str(len(own.rows)), case.label(own.stages()[-1], own)] for name, own in read.readings.items()]
-        table, warnings = words.Table(["Plate", "Readings", "Last read"], spans), [*read.refusals(), *warnings]
-    if json:
-        sys.stdout.write(outputs.as_json({"format": 1, "kind": case.kind, "warnings": warnings, "readings": rows}))
-    else:
-        terminal.say(f"The model is valid. Readings: {len(rows)}.")
-        terminal.show([table])
-    finish(warnings, converged=True)
+        checking.check(model, context.params)
 
 
 @app.command()

@@ -30,9 +30,15 @@ def load(model: Path, options: dict[str, Any], or_plate: bool = False) -> tuple[
 
     With `or_plate`, a file that is not TOML is a plate's readings.
     """
+    from geobayes.monitoring.records import read_any
+
+    case = load_case(model, options, or_plate)
+    return case, read_any(case)
+
+
+def load_case(model: Path, options: dict[str, Any], or_plate: bool) -> Case:
     from geobayes.cases.settlement.plate import Plate
     from geobayes.io.model_file import load as load_model
-    from geobayes.monitoring.records import read_any
     from geobayes.tables.source import ReadingsFile
 
     if model.suffix.lower() == ".toml" or not or_plate:
@@ -66,7 +72,7 @@ def load(model: Path, options: dict[str, Any], or_plate: bool = False) -> tuple[
 
         with about(""):
             case = case.replace(site=(getattr(case, "site", None) or Site()).replace(**asked))
-    return case, read_any(case)
+    return case
 
 
 @contextmanager

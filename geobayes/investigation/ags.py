@@ -1,117 +1,131 @@
-"""AGS4 and AGS3 files, which are both quoted CSV.
+"""The CPTs and vane tests of an AGS file, with the places of their holes."""
 
-python-ags4 reads only the first, fails on a line break inside quotes, and holds pandas below version 3.
-"""
-
-import csv
-import io
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 
 from geobayes import units
-from geobayes.errors import InputError
+from geobayes.errors import InputError, listed
+from geobayes.investigation.ags_groups import Group, delimiter_of, groups
+from geobayes.investigation.found import table_of
 from geobayes.tables import cells
 
-# For each kind of test: the group and its value in AGS4 and AGS3, and the unit that the standards give that value
+# For each kind of test: its groups in AGS 4, 4.2 and 3 with their results' headings; and the standard's unit for those
 _TESTS = {
-    "qc": ({"SCPT": "SCPT_RES", "STCN": "STCN_RES"}, "MPa"),
+    "qc": ({"SCPT": "SCPT_RES", "CPTT": "CPTT_QC", "STCN": "STCN_RES"}, "MPa"),
     "su": ({"IVAN": "IVAN_IVAN"}, "kPa"),
 }
+_HOLE_GROUPS = ("LOCA", "HOLE")
+_LENGTHS = {"x": "NATE", "y": "NATN", "local_x": "LOCX", "local_y": "LOCY", "ground_level": "GL"}
+_ANGLES = {"longitude": "LON", "latitude": "LAT"}
+_SEXAGESIMAL = re.compile(r"(-?)(\d+)[:° ]+(\d+)[:' ]+([\d.]+)[\" ]*([NSEW]?)")
 
 
-@dataclass
-class Group:
-    headings: list[str] = field(default_factory=list)
-    units: list[str] = field(default_factory=list)
-    rows: list[tuple[int, list[str]]] = field(default_factory=list)
-
-    def records(self) -> Iterator[tuple[int, dict[str, str]]]:
-        for line, row in self.rows:
-            if len(row) < len(self.headings) or any(row[len(self.headings) :]):
-                raise InputError(f"has {len(row)} cells under {len(self.headings)} headings", place=f"line {line}")
-            yield line, dict(zip(self.headings, row, strict=False))
-
-    def factor(self, heading: str, unit: str, notes: list[str]) -> float:
-        if stated := dict(zip(self.headings, self.units, strict=False)).get(heading):
-            return units.factor(stated, unit)
-        notes.append(f"{heading} has no unit in the file, so it was taken to be in the AGS standard's, {unit}.")
-        return 1.0
-
-
-def is_ags(text: str) -> bool:
-    return text.lstrip()[:12].replace('"', "").upper().startswith(("GROUP,", "**"))
-
-
-def groups(text: str) -> dict[str, Group]:
-    found: dict[str, Group] = {}
-    reader, group, old = (
-        csv.reader(io.StringIO(text, newline=""), skipinitialspace=True),
-        Group(),
-        "GROUP" not in text[:20],
-    )
-    try:
-        for row in reader:
-            row = [cell.strip() for cell in row]
-            if not any(row):
+def tests(text: str, quantity: str, notes: list[str]) -> pd.DataFrame | None:
+    """None if the file has no CPT and no vane."""
+    every = groups(text)
+    may_have_commas = delimiter_of(text) != ","
+    parts = []
+    for kind, (results, unit) in _TESTS.items():
+        for group in every:
+            if results.get(group.name) not in group.headings or not group.rows:
                 continue
-            first = row[0].upper()
-            if first.startswith("**") if old else first == "GROUP":
-                name = first.lstrip("*?") if old else "".join(row[1:2]).upper()
-                if name in found and name in ("SCPT", "STCN", "IVAN", "LOCA", "HOLE"):
-                    raise InputError(f"has the group {name} a second time", place=f"line {reader.line_num}")
-                group = found[name] = Group()
-            elif first.startswith("*") if old else first == "HEADING":  # AGS3 goes on over several lines
-                group.headings += [cell.lstrip("*?").upper() for cell in row[not old :] if cell or not old]
-            elif first == ("<UNITS>" if old else "UNIT"):
-                group.units = [""] * old + row[1:]
-            elif old and len(group.headings) > len(group.units) > 0 and not group.rows:
-                group.units = group.units[:-1] + row
-            elif old and first == "<CONT>" and group.rows:
-                before = group.rows[-1][1]
-                before[1 : len(row)] = [a + b for a, b in zip(before[1:], row[1:], strict=False)]
-            elif old or first != "TYPE":
-                group.rows.append((reader.line_num, row[not old :]))
-    except csv.Error as error:
-        raise InputError(f"is not valid AGS: {error}", place=f"line {reader.line_num}") from None
+            if kind == quantity:
+                parts.append(_readings(group, results[group.name], unit, may_have_commas, notes))
+            elif _id_heading(group) in group.headings:
+                parts.append(table_of(id=sorted(set(group.cells(_id_heading(group)))), is_other=True))
+    if not parts:
+        return None
+    table = pd.concat(parts, ignore_index=True)
+    tested = set(table.loc[~table["is_other"], "id"])
+    for column, by_hole in _places(every, set(table["id"]), tested, notes).items():
+        table[column] = table["id"].map(by_hole).astype(float)
+    return table
+
+
+def _id_heading(group: Group) -> str:
+    return "HOLE_ID" if "HOLE_ID" in group.headings else "LOCA_ID"
+
+
+def _readings(group: Group, result: str, unit: str, may_have_commas: bool, notes: list[str]) -> pd.DataFrame:
+    depth = f"{group.name}_DPTH"
+    if depth not in group.headings and f"{group.name}_PLEN" in group.headings:
+        depth = f"{group.name}_PLEN"
+    for heading in (_id_heading(group), depth):
+        if heading not in group.headings:
+            raise InputError(f"has no {heading}", place=f"group {group.name}")
+    group.check_widths()
+
+    def numbers(heading: str, typed: list[str | None], target: str) -> np.ndarray:
+        if not group.unit(heading):
+            notes.append(f"{heading} has no unit in the file, so it was taken to be in the AGS standard's, {target}.")
+        values = [_number(cell, may_have_commas) for cell in typed]
+        for (line, _), cell, value in zip(group.rows, typed, values, strict=True):
+            if cell is not None and math.isnan(value):
+                raise InputError(f"{cell[:40]!r} is not a number", place=f"line {line}, {heading}")
+        return np.array(values) * units.factor(group.unit(heading) or target, target)
+
+    typed = list(map(cells.tidy, group.cells(result)))
+    bounds = [""] * len(typed)
+    if group.name == "IVAN":  # the standard allows text here
+        typed, bounds = cells.without_bounds(typed)
+        for row, cell in enumerate(typed):
+            typed[row] = cell and re.sub(rf"(?i) *(?:{re.escape(group.unit(result) or unit)}|kpa)$", "", cell)
+            if cell is not None and math.isnan(_number(typed[row], may_have_commas)):
+                typed[row], bounds[row] = None, "?"
+    return table_of(
+        id=group.cells(_id_heading(group)),
+        depth=numbers(depth, list(map(cells.tidy, group.cells(depth))), "m"),
+        value=numbers(result, typed, unit),
+        bound=bounds,
+        remark=group.cells(f"{group.name}_REM"),
+    )
+
+
+def _places(every: list[Group], holes: set[str], tested: set[str], notes: list[str]) -> dict[str, dict[str, float]]:
+    """Each column of places, by hole. A second group of holes adds to the first, and other holes are not read."""
+    found: dict[str, dict[str, float]] = {column: {} for column in (*_LENGTHS, *_ANGLES)}
+    unreadable = []
+    for whole in (group for group in every if group.name in _HOLE_GROUPS):
+        ids = whole.cells(f"{whole.name}_ID")
+        replace(whole, rows=[row for row, hole in zip(whole.rows, ids, strict=True) if hole in tested]).check_widths()
+        for column, suffix in (_LENGTHS | _ANGLES).items():
+            heading = f"{whole.name}_{suffix}"
+            for hole, cell in zip(ids, map(cells.tidy, whole.cells(heading)), strict=True):
+                if hole not in holes or cell is None:
+                    continue
+                value = _angle(cell) if column in _ANGLES else _length(cell, whole.unit(heading))
+                if math.isnan(value):
+                    unreadable += [f"{heading} of {hole} ({cell[:20]!r})"] if hole in tested else []
+                elif not math.isclose(found[column].setdefault(hole, value), value, abs_tol=0.01) and hole in tested:
+                    raise InputError(f"gives {hole} a second, different {heading}", place=whole.place)
+    if unreadable:
+        notes.append(f"These could not be read as numbers, and count as unknown: {listed(unreadable)}.")
     return found
 
 
-def tests(text: str, quantity: str, notes: list[str]) -> dict[str, list[object]] | None:
-    """The columns id, x, y, depth, `quantity`, censored and remark; or None if the file has no such test."""
-    every, (known, unit) = groups(text), _TESTS[quantity]
-    name = next((each for each in known if each in every and known[each] in every[each].headings), None)
-    if name is None:
-        return None
-    group, holes = every[name], "LOCA" if "LOCA" in every or "LOCA_ID" in every[name].headings else "HOLE"
-    if missing := [each for each in (f"{holes}_ID", f"{name}_DPTH") if each not in group.headings]:
-        raise InputError(f"has no {missing[0]}", place=f"group {name}")
-    places, located = {}, every.get(holes, Group())
-    for line, row in located.records():
-        east, north = (f"{holes}_{key}" for key in (("NATE", "NATN") if row.get(f"{holes}_NATE") else ("LOCX", "LOCY")))
-        places[row.get(f"{holes}_ID")] = [
-            _number(row.get(key), key, line) * located.factor(key, "m", []) for key in (east, north)
-        ]
-    to_metres, to_unit = group.factor(f"{name}_DPTH", "m", notes), group.factor(known[name], unit, notes)
-    found = []
-    for line, row in group.records():
-        hole, value = row[f"{holes}_ID"], row[known[name]]
-        censored = quantity == "su" and value.startswith(">")
-        number = _number(value.lstrip(">= ") if censored else value, known[name], line) * to_unit
-        depth = _number(row[f"{name}_DPTH"], f"{name}_DPTH", line) * to_metres
-        found.append(
-            (hole, *places.get(hole, (math.nan, math.nan)), depth, number, censored, row.get(f"{name}_REM", ""))
-        )
-    keys = ("id", "x", "y", "depth", quantity, "censored", "remark")
-    return dict(zip(keys, map(list, zip(*found, strict=True)), strict=True)) if found else None
-
-
-def _number(cell: str | None, heading: str, line: int) -> float:
-    if cells.tidy(cell) is None:
-        return math.nan
+def _number(cell: str | None, may_have_commas: bool) -> float:
     try:
-        if math.isfinite(number := float(str(cell))):
-            return number
+        value = float(cell.replace(",", ".") if cell and may_have_commas else cell or "nan")
     except ValueError:
-        pass
-    raise InputError(f"{str(cell)[:40]!r} is not a number", place=f"line {line}, {heading}")
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def _length(cell: str, unit: str) -> float:
+    is_decimal_comma = not re.fullmatch(r"\d{1,3},\d{3}", cell)  # 450,000 is no coordinate of 450 m
+    if unit and not units.converts(unit, "m"):
+        return math.nan
+    return _number(cell, is_decimal_comma) * units.factor(unit or "m", "m")
+
+
+def _angle(cell: str) -> float:
+    """Degrees, from a decimal or from degrees, minutes and seconds."""
+    parts = _SEXAGESIMAL.fullmatch(cell.upper())
+    if not parts:
+        return _number(cell, may_have_commas=True)
+    size = int(parts[2]) + int(parts[3]) / 60 + _number(parts[4], may_have_commas=True) / 3600
+    return -size if parts[1] or parts[5] in ("S", "W") else size

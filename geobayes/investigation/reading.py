@@ -2,53 +2,37 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geobayes.errors import GeobayesWarning, InputError
-from geobayes.investigation import ags, dutch
-from geobayes.tables.grid import decode, members, read_bytes, unpacked
-from geobayes.tables.header import rename_hint
-from geobayes.tables.reader import read_table
-from geobayes.tables.source import Column, ReadingsFile, as_file, names
+from geobayes.errors import GeobayesWarning, InputError, listed
+from geobayes.investigation import ags, bro, gef, grids, tabular, vanes
+from geobayes.investigation.ags_groups import is_ags
+from geobayes.investigation.found import NoSuchTests
+from geobayes.tables.content import members, read_bytes, unpacked
+from geobayes.tables.encoding import decode
+from geobayes.tables.opening import TABLE_SUFFIXES, is_workbook
+from geobayes.tables.source import ReadingsFile, as_file
 
-SUFFIXES = (".ags", ".gef", ".xml", ".csv", ".xlsx", ".gz")
+SUFFIXES = (".ags", ".gef", ".xml", ".csv", ".xlsx", ".xls", ".ods", ".gz")
+LEVEL_SPREAD = 1.0  # m; soundings whose ground levels differ by more get a warning
 _WHAT = {"qc": "CPT", "su": "vane test"}
-_PLACE = (
-    Column(
-        "id", synonyms=names("cpt, cpt id, sounding, name, hole, hole id, loca id, borehole, location"), holds="text"
-    ),
-    Column("x", "m", names("east, easting, e")),
-    Column("y", "m", names("north, northing, n")),
-    Column("depth", "m", names("z, penetration length, penetration, test depth"), required=True),
-)
-_COLUMNS = {
-    "qc": (
-        *_PLACE,
-        Column("qc", "MPa", names("q c, cone resistance, tip resistance, cone tip resistance"), needs_unit=True),
-    ),
-    "su": (
-        *_PLACE,
-        Column(
-            "su", "kPa", names("su peak, cu, cv, peak, peak strength, strength, vane"), needs_unit=True, censored=True
-        ),
-        Column("remark", synonyms=names("remarks, comment, note"), holds="text"),
-        Column("censored", holds="text"),
-    ),
-}
 
 
 def read_cpt(source: Any) -> pd.DataFrame:
     """CPTs as a table of `id`, `x`, `y`, `depth` (m, positive down) and `qc` (MPa).
 
-    `source` is a CSV, xlsx, GEF, BRO-XML, AGS4 or AGS3 file, a folder or zip of them, a `ReadingsFile` or a DataFrame.
-    Whatever is left out gets a warning, and is counted in `attrs["dropped"]`.
+    `source` is a table, a GEF, BRO-XML, AGS4 or AGS3 file, a folder or zip of them, a `ReadingsFile` or a DataFrame.
+    Whatever is left out gets a warning, and is counted in `attrs["dropped"]`. `attrs["ground_level"]` has each
+    sounding's level (m) by its id, as far as the files give it.
     """
-    return _announced(read(source, "qc"))
+    table = read(source, "qc")
+    table.attrs["notes"] += uneven_ground(table.attrs["ground_level"], LEVEL_SPREAD)
+    return _announced(table)
 
 
 def read_vanes(source: Any) -> pd.DataFrame:
@@ -59,51 +43,112 @@ def read_vanes(source: Any) -> pd.DataFrame:
     return _announced(read(source, "su"))
 
 
+def uneven_ground(levels: Mapping[str, float], spread: float) -> list[str]:
+    """A warning if the soundings' ground levels differ by more than `spread` (m)."""
+    if not levels or max(levels.values()) - min(levels.values()) <= spread:
+        return []
+    low, high = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
+    return [
+        f"The soundings' ground levels differ by {levels[high] - levels[low]:.1f} m, from {levels[low]:g} m at {low} "
+        f"to {levels[high]:g} m at {high}. Depths count from each one's own ground, so equal depths are at different "
+        "elevations. If the soil's layers are level, use only soundings of similar level together."
+    ]
+
+
 def _announced(table: pd.DataFrame) -> pd.DataFrame:
     for note in table.attrs["notes"]:
         warnings.warn(note, GeobayesWarning, stacklevel=3)
     return table
 
 
-def read(source: Any, quantity: str) -> pd.DataFrame:
-    source, notes, parts, empty = as_file(source), list[str](), [], 0
+def read(source: Any, quantity: str, epsg: int | None = None) -> pd.DataFrame:
+    """`quantity` is "qc" or "su". `epsg` is the grid of the site's other tests, if that is known."""
+    source = as_file(source)
     name = str(source.file) if isinstance(source, ReadingsFile) else "readings"
-    for label, content in _files(source):
-        try:
-            part = _one(source, label, content, quantity, notes)
-        except InputError as error:
-            raise InputError(error.cause, file=label, place=error.place) from None
-        parts += [] if part is None else [pd.DataFrame(part)]
-        empty += part is None
-    if not parts or not sum(map(len, parts)):
-        raise InputError(f"holds no {_WHAT[quantity]}s", file=name)
-    notes += [f"{empty} of the files hold no {_WHAT[quantity]}s."] * bool(empty)
+    notes: list[str] = []
+    parts = _parts(source, quantity, notes)
+    if not any(len(part[~part["is_other"]]) for part in parts):
+        raise NoSuchTests(f"holds no {_WHAT[quantity]}s", file=name)
     table = pd.concat(parts, ignore_index=True)
+    try:
+        epsg = grids.on_one_grid(table, notes, epsg)
+    except InputError as error:
+        raise InputError(error.cause, file=name) from None
+    table = table[~table["is_other"]].rename(columns={"value": quantity})
     if (table["depth"] < 0).any():
         if (table["depth"] > 0).any():
             raise InputError("has depths of both signs; count them down from the ground, not from a datum", file=name)
         notes.append("The depths are negative, so they were taken to be counted upwards.")
         table["depth"] = 0.0 - table["depth"]
 
-    reasons = {"have no depth": table["depth"].isna(), f"have no {quantity}": table[quantity].isna()}
-    if quantity == "su":
-        reasons["are residual strengths"] = (
-            table["remark"].fillna("").str.match(r"\s*(residual|remould|remold)", case=False)
-        )
-    elif len(parts) > 1:
-        reasons["repeat another file's"] = table.duplicated(["id", "x", "y", "depth", "qc"])
-    dropped, kept = {}, np.ones(len(table), bool)
-    for reason, which in reasons.items():
-        if count := int((which.to_numpy() & kept).sum()):
-            dropped[reason], kept = count, kept & ~which.to_numpy()
+    dropped = {}
+    is_kept = np.ones(len(table), bool)
+    for reason, which in _reasons_to_drop(table, quantity, len(parts)).items():
+        count = int((np.asarray(which) & is_kept).sum())
+        if count:
+            dropped[reason] = count
+            is_kept &= ~np.asarray(which)
             notes.append(f"{count} of the {len(table)} rows of {_WHAT[quantity]}s {reason}, and were left out.")
-    table = table.loc[kept, ["id", "x", "y", "depth", quantity, *["censored"] * (quantity == "su")]].reset_index(
-        drop=True
-    )
+    table = table[is_kept]
     if table.empty:
         raise InputError(f"holds no {_WHAT[quantity]} with a depth and a result", file=name)
-    table.attrs = {"dropped": dropped, "notes": list(dict.fromkeys(notes)), "source": name}
-    return table
+
+    tidy = table[["id", "x", "y", "depth", quantity]].astype({"id": str}).reset_index(drop=True)
+    if quantity == "su":
+        tidy["censored"] = _censored(table, notes)
+    levels = table.groupby("id", sort=False)["ground_level"].median().dropna().round(4).to_dict()
+    notes = list(dict.fromkeys(notes))
+    tidy.attrs = {"dropped": dropped, "notes": notes, "source": name, "ground_level": levels, "epsg": epsg}
+    return tidy
+
+
+def _reasons_to_drop(table: pd.DataFrame, quantity: str, files: int) -> dict[str, Any]:
+    reasons = {
+        "have no depth": table["depth"].isna(),
+        "have words in place of a result": table["bound"] == "?",
+        f"have no {quantity}": table[quantity].isna(),
+        "give only an upper bound": table["bound"] == "<",
+    }
+    if quantity == "su":
+        reasons["are residual strengths"] = list(map(vanes.is_residual, table["remark"], table["su"]))
+    elif files > 1:
+        reasons["repeat another file's"] = table.duplicated(["id", "x", "y", "depth", "qc"])
+    return reasons
+
+
+def _censored(table: pd.DataFrame, notes: list[str]) -> np.ndarray:
+    is_marked = (table["bound"] == ">").to_numpy()
+    is_remarked = np.array(list(map(vanes.is_at_limit, table["remark"], table["su"])), dtype=bool) & ~is_marked
+    if is_remarked.any():
+        remarks = listed(map(repr, table.loc[is_remarked, "remark"].str[:40].unique()), most=4)
+        notes.append(f"{is_remarked.sum()} vanes reached their limit by their remarks ({remarks}), and are censored.")
+    return is_marked | is_remarked
+
+
+def _parts(source: Any, quantity: str, notes: list[str]) -> list[pd.DataFrame]:
+    """A table for each file. Among several files, one that holds other tests is passed over."""
+    parts = []
+    others = []
+    is_one_file = not isinstance(source, ReadingsFile) or not _is_collection(source.file)
+    for label, content in _files(source):
+        try:
+            part = _one(source, label, content, quantity, notes)
+        except InputError as error:
+            # A table without the wanted column may only have an unusual header.
+            if is_one_file or not isinstance(error, NoSuchTests) or label.lower().endswith(TABLE_SUFFIXES):
+                raise type(error)(error.cause, file=label, place=error.place) from None
+            part = None
+        if part is None or part["is_other"].all():
+            others.append(Path(label).name)
+        if part is not None:
+            parts.append(part)
+    if others:
+        notes.append(f"{len(others)} of the files hold no {_WHAT[quantity]}s: {listed(others)}.")
+    return parts
+
+
+def _is_collection(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() == ".zip"
 
 
 def _files(source: Any) -> Iterator[tuple[str, bytes | None]]:
@@ -115,37 +160,33 @@ def _files(source: Any) -> Iterator[tuple[str, bytes | None]]:
             if path.suffix.lower() in SUFFIXES and path.is_file() and not path.name.startswith((".", "~")):
                 yield str(path), read_bytes(path)
     elif source.file.suffix.lower() == ".zip":
-        for name, content in members(read_bytes(source.file), source.file):
+        for name, content in members(source.file):
             if Path(name).suffix.lower() in SUFFIXES and not Path(name).name.startswith("."):
                 yield f"{source.file}{os.sep}{name}", content
     else:
         yield str(source.file), read_bytes(source.file)
 
 
-def _one(source: Any, label: str, content: bytes | None, quantity: str, notes: list[str]) -> dict[str, Any] | None:
+def _one(source: Any, label: str, content: bytes | None, quantity: str, notes: list[str]) -> pd.DataFrame | None:
     stem = Path(label).name.split(".")[0]
-    if content is not None and not (content := unpacked(content)).startswith((b"PK\x03\x04", b"\xd0\xcf")):
-        if b"\0" * 4 in content and ags.is_ags(content[:100].decode("latin-1")):
-            # Old files come off damaged disks, with sectors of zeros.
-            lines = content.split(b"\n")
-            notes.append(
-                f"{sum(0 in line for line in lines)} lines of {Path(label).name} are damaged, and were left out."
-            )
-            content = b"\n".join(b"" if 0 in line else line for line in lines)
-        text = decode(content, source.encoding)
-        if ags.is_ags(text):
+    if content is None:
+        return tabular.tests(source, None, stem, quantity, notes)
+    content = unpacked(content)
+    if not is_workbook(content):
+        text = decode(_without_damage(content, Path(label).name, notes), source.encoding)
+        if is_ags(text):
             return ags.tests(text, quantity, notes)
-        if dutch.is_gef(text) or dutch.is_xml(text):
-            return dutch.sounding(text, stem, notes) if quantity == "qc" else None
-    table = read_table(source if content is None else source.replace(file=label), _COLUMNS[quantity], content)
-    if quantity not in table.columns:
-        raise InputError(f"has no column {quantity}; {rename_hint(quantity, 'its header')}", place="header")
-    notes += [note for note in table.notes if "were not used" not in note]
-    notes += [f"{len(table.blank)} rows of {stem} have no place, depth or result."] * bool(table.blank)
-    found: dict[str, Any] = {"id": stem, "x": np.nan, "y": np.nan, "remark": ""} | table.columns
-    if "id" in table.columns and "" in found["id"]:
-        raise table.error(found["id"].index(""), "has no id")
-    if quantity == "su":
-        flags = [cell.lower() in ("true", "yes", "y", "1") for cell in table.columns.get("censored", [])]
-        found["censored"] = np.array(found["su censored"], bool) | (np.array(flags) if flags else False)
-    return found
+        if gef.is_gef(text):
+            return gef.sounding(text, stem, notes) if quantity == "qc" else None
+        if bro.is_xml(text):
+            return bro.soundings(text, stem, notes) if quantity == "qc" else None
+    return tabular.tests(source.replace(file=label), content, stem, quantity, notes)
+
+
+def _without_damage(content: bytes, name: str, notes: list[str]) -> bytes:
+    """Old AGS files come off damaged disks, with sectors of zeros."""
+    if b"\0" * 4 not in content or not is_ags(content[:100].decode("latin-1")):
+        return content
+    lines = content.split(b"\n")
+    notes.append(f"{sum(0 in line for line in lines)} lines of {name} are damaged, and were left out.")
+    return b"\n".join(b"" if 0 in line else line for line in lines)

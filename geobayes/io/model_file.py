@@ -10,7 +10,8 @@ from geobayes.cases.base import Case
 from geobayes.cases.solver.outside import BarredCommand
 from geobayes.errors import InputError, Keys
 from geobayes.spec import parts, select, with_part
-from geobayes.tables.grid import decode, read_bytes
+from geobayes.tables.content import read_bytes
+from geobayes.tables.encoding import decode
 from geobayes.tables.source import ReadingsFile
 
 FORMAT = 1

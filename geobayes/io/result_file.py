@@ -20,7 +20,7 @@ from geobayes.cases.user_model import UserModel
 from geobayes.errors import InputError
 from geobayes.io.model_file import check_format
 from geobayes.spec import select
-from geobayes.tables.grid import read_bytes
+from geobayes.tables.content import read_bytes
 
 FORMAT = 1
 MAX_BYTES = 8_000_000_000

@@ -7,14 +7,23 @@ from typing import Any
 
 from geobayes.cases.base import Case, Readings
 from geobayes.cases.settlement import readings as reader
-from geobayes.cases.settlement.plates import PLATE, POSITION, ManyPlates, Plates
 from geobayes.cases.settlement.site import Site
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import InputError, suggest
+from geobayes.survey.reader import Plates
 from geobayes.tables.reader import Table, read_table
-from geobayes.tables.source import names, opened
+from geobayes.tables.source import Column, names, opened
 
 SAME_PLACE = 2.0  # m; a plate's own rows may differ by this much
+_PLATE_NAMES = names(
+    "plate id, plate name, plate no, plate number, settlement plate, instrument, instrument id, point id, marker, "
+    "id, name, point"
+)
+_POSITION_COLUMNS = (
+    Column("plate", synonyms=_PLATE_NAMES, holds="text", required=True),
+    Column("x", "m", names("easting, east"), required=True),
+    Column("y", "m", names("northing, north"), required=True),
+)
 
 
 @dataclass
@@ -27,6 +36,7 @@ class Records:
     failed: dict[str, str] = field(default_factory=dict)
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    account: dict[str, Any] = field(default_factory=dict)
 
     @property
     def site(self) -> Site:
@@ -49,7 +59,7 @@ def read_any(case: Case, source: Any = ...) -> Readings | Records:
     """A site's records if the case or the readings are a site's, and else the case's readings."""
     try:
         return read_site(case, source) if getattr(case, "site", None) else case.read(source)
-    except ManyPlates as error:
+    except reader.ManyPlates as error:
         return read_site(case, plates=error.plates)
 
 
@@ -67,7 +77,8 @@ def read_site(case: Case, source: Any = ..., plates: Plates | None = None) -> Re
         # One clock for all plates. A slip in one plate's year must not set it.
         middle = sorted(dates)[len(dates) // 2]
         case = case.replace(start=min(day for day in dates if (middle - day).days < 7305).date())
-    records, surface = Records(case, plates.source, notes=list(plates.notes)), case.surface().name
+    records = Records(case, plates.source, notes=list(plates.notes), account=plates.account.summary(plates.notes))
+    surface = case.surface().name
     unit = next((each.units[surface] for each in tables if each.units.get(surface)), None)
     for name, table in plates.tables.items():
         try:
@@ -100,8 +111,7 @@ def _position(name: str, table: Table) -> dict[str, tuple[float, float]]:
 
 def _add_positions(records: Records) -> None:
     if records.site.positions is not None:
-        column = replace(PLATE, synonyms=PLATE.synonyms + names("id, name, point"), required=True)
-        table = read_table(opened(records.site.positions), [column, *(replace(c, required=True) for c in POSITION)])
+        table = read_table(opened(records.site.positions), _POSITION_COLUMNS)
         listed = table.columns["plate"]
         for row, (name, x, y) in enumerate(zip(listed, table.columns["x"], table.columns["y"], strict=True)):
             if listed.index(name) < row:

@@ -53,6 +53,7 @@ def summarise(records: Records, fitted: Fitted, previous: Row, seed: int, refitt
         "flags": sorted(flags, key=lambda row: -abs(row["score"])),
         "refitted": refitted,
         "readings_file": Path(records.source).name,
+        "readings_account": records.account,
         "seed": seed,
         "versions": versions(),
     }
@@ -66,7 +67,7 @@ def summarise(records: Records, fitted: Fitted, previous: Row, seed: int, refitt
 def fingerprint(records: Records, fitted: Fitted) -> str:
     """Equal for two runs only if all that they would report is."""
     case = records.case.model_dump(mode="json", exclude={"readings": True, "site": {"positions"}})
-    return digest(case, fitted.keys, fitted.failed, fitted.warnings, records.positions, records.notes)
+    return digest(case, fitted.keys, fitted.failed, fitted.warnings, records.positions, records.notes, records.account)
 
 
 def _dated(day: float, origin: str | None) -> Row:

@@ -46,6 +46,7 @@ def render(history: History) -> str:
         ),
         inputs=input_table(case),
         readings=words.reading_table(case, summary),
+        account=words.account_table(summary),
         assumptions=case.assumptions(),
         image=lambda name: _image(history, name),
         figure=words.figure,

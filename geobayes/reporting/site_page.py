@@ -47,6 +47,7 @@ def render(site: SiteForecast) -> str:
     return template("site.html").render(
         summary=summary,
         title=site.case.title or "Site",
+        account=words.account_table(summary),
         numbers=numbers,
         headlines=site_words.headlines(summary),
         plates=site_words.plate_table(summary),

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from geobayes.cases.base import Case, Readings, Row, series
 
 
@@ -133,17 +135,28 @@ def volume_table(summary: Row) -> Table:
 
 
 def reading_table(case: Case, summary: Row) -> Table:
-    dated = any("date" in row for row in summary["readings"])
+    """Each reading, with the fill at that time if the readings gave it."""
+    readings = summary["readings"]
+    headings = ["Quantity", "Date", case.axis[0].capitalize(), "Reading"]
     rows = [
-        [
-            series(row),
-            *[row.get("date", "")] * dated,
-            place(case, summary, row["at"]),
-            f"{row['value']:g} {row['unit']}",
-        ]
-        for row in summary["readings"]
+        [series(row), row.get("date", ""), place(case, summary, row["at"]), f"{row['value']:g} {row['unit']}"]
+        for row in readings
     ]
-    return Table(["Quantity", *["Date"] * dated, case.axis[0].capitalize(), "Reading"], rows)
+    corners = summary.get("readings_context", {}).get("fill")
+    if corners:
+        headings.append("Fill")
+        fills = np.interp([row["at"] for row in readings], *np.transpose(corners))
+        rows = [[*cells, f"{fill:.2f} m"] for cells, fill in zip(rows, fills, strict=True)]
+    if any("date" in row for row in readings):
+        return Table(headings, rows)
+    return Table([headings[0], *headings[2:]], [[cells[0], *cells[2:]] for cells in rows])
+
+
+def account_table(summary: Row) -> Table:
+    """Which column of the readings served which role."""
+    columns = summary.get("readings_account", {}).get("columns", [])
+    rows = [[row["place"], row["header"], row["role"], row["unit"]] for row in columns]
+    return Table(["Place", "Header", "Read as", "Unit"], rows, labels=4)
 
 
 def score_table(summary: Row) -> Table:

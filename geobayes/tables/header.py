@@ -7,15 +7,16 @@ from typing import Any
 
 from geobayes import units
 from geobayes.errors import InputError
-from geobayes.tables.cells import is_number, tidy
-from geobayes.tables.grid import Grid, Unreadable
-from geobayes.tables.source import Column, option
+from geobayes.tables.cells import is_date, is_number, tidy
+from geobayes.tables.grid import Grid, Line, Unreadable
+from geobayes.tables.source import Column
+
+MAX_HEADER_LENGTH = 200  # characters; anything longer is a remark
 
 _QUALIFIERS = re.compile(r"\b(?:max|maximum|observed|measured|obs|total|the|of)\b")
 # The unit follows in brackets, "Depth, H (m)", or after a separator, "depth_m".
 _BRACKETED = re.compile(r"(.*)[(\[]\s*(?:in (?=\w))?(.*?)\s*[)\]]\W*")
 _TRAILING = re.compile(r"(.*?)(?:[ _]in)?[ _,/-]+([^\W_]+)\.?")
-_PERIODS = ("day", "week", "month", "year")  # headers that are their own unit
 
 
 @dataclass(frozen=True)
@@ -30,103 +31,159 @@ class Match:
 
 @dataclass(frozen=True)
 class Header:
+    """`number` is the header's line, and `body_start` counts the grid's lines that come before the readings."""
+
     grid: Grid
-    index: int  # in the grid's head
+    number: Any
+    body_start: int
     cells: list[str]
     matches: list[Match]
 
+    @property
+    def place(self) -> str:
+        return self.grid.place(self.number)
 
-def find_header(grids: Sequence[Grid], columns: Sequence[Column], renamed: Mapping[str, str]) -> Header:
-    """The first row that names the most of the wanted columns, in the one sheet or splitting that has it."""
+    def names(self) -> set[str]:
+        return {match.column.name for match in self.matches if match.column.holds != "label"}
+
+
+def find_headers(grids: Sequence[Grid], columns: Sequence[Column], stated: Mapping[str, str]) -> list[Header]:
+    """The first row that names the most of the wanted columns: in each sheet that holds readings, or in a text."""
     required = {column.name for column in columns if column.required}
-    best = []
-    for grid in grids:
-        headers = [_read(grid, index, columns, renamed) for index in range(len(grid.head))]
-        if headers:
-            best.append(max(headers, key=lambda header: _score(header, required)))
-    if not best:
-        raise InputError("is empty")
-    header = max(best, key=lambda header: _score(header, required))
-    number, cells = header.grid.head[header.index]
-    place = header.grid.place(number)
 
-    rivals = [each.grid.sheet for each in best if each.grid.sheet and _score(each, required)[0] > len(required)]
-    if len(rivals) > 1:
-        raise InputError(f"sheets {rivals[0]!r} and {rivals[1]!r} both hold readings; {option('sheet', rivals[0])}")
-    if isinstance(cells[0], Unreadable):
-        raise InputError(cells[0].cause, place=place)
-    names = [match.column.name for match in header.matches]
-    for name in sorted(required | set(renamed)):
-        if name not in names:
-            found = ", ".join(repr(cell[:40]) for cell in header.cells[:12])
-            wanted = repr(renamed[name]) if name in renamed else name
-            raise InputError(f"no column {wanted} among {found}; {rename_hint(name, 'its header')}", place=place)
-    for match in header.matches:
-        twins = [each.text for each in header.matches if each.column == match.column]
-        if len(twins) > 1 and match.column.holds == "number":
-            raise InputError(
-                f"both {twins[0]!r} and {twins[1]!r} could be the {match.column.name}; "
-                + rename_hint(match.column.name, twins[0]),
-                place=place,
-            )
-    return header
+    def score(header: Header) -> tuple[int, int]:
+        names = header.names()
+        return len(names) if required <= names else 0, len(names)
+
+    best = [max(_candidates(grid, columns, stated), key=score) for grid in grids if grid.head]
+    headers = [header for header in best if header.grid.sheet and score(header)[0] > len(required)]
+    headers = headers or [max(best, key=score)]
+    for header in headers:
+        _check(header, required, stated)
+    return headers
+
+
+def stated_position(wanted: str, headers: Sequence[str]) -> list[int]:
+    """The columns that an option means: by their whole header, else by its words less the unit, else by position."""
+    typed = " ".join(wanted.casefold().split())
+    for is_meant in (
+        lambda text: text.casefold() == typed,
+        lambda text: _spaced(typed) in (_spaced(text), _spaced(_name_and_unit(text)[0])),
+        lambda text: words(typed) in (words(text), words(_name_and_unit(text)[0])),
+    ):
+        positions = [position for position, text in enumerate(headers) if text and is_meant(text)]
+        if positions:
+            return positions
+    return [int(typed) - 1] if typed.isdecimal() and 0 < int(typed) <= len(headers) else []
 
 
 def rename_hint(name: str, text: str) -> str:
     return f'name it with columns = {{ {name} = "{text}" }} for the readings (--column on the command line)'
 
 
+def no_header(place: str, names: Sequence[str]) -> InputError:
+    flags = " ".join(f"--column {name}=N" for name in names)
+    return InputError(
+        f"has no header; add one, or name the columns by their position N, counted from 1, as in {flags}, "
+        "and give their units with --unit (the keys columns and units in a model file)",
+        place=place,
+    )
+
+
 def words(text: str) -> str:
     """A header in lower case with single spaces, less words such as "maximum" that do not change its meaning."""
-    return " ".join(_QUALIFIERS.sub(" ", re.sub(r"[\W_]+", " ", text.casefold())).split())
+    return " ".join(_QUALIFIERS.sub(" ", _spaced(text)).split())
 
 
-def _score(header: Header, required: set[str]) -> tuple[int, int]:
-    names = {match.column.name for match in header.matches if match.column.holds != "label"}
-    return len(names) if required <= names else 0, len(names)
+def header_text(cell: Any) -> str:
+    cell = tidy(cell)
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return "" if cell is None else " ".join(str(cell).split())
 
 
-def _read(grid: Grid, index: int, columns: Sequence[Column], renamed: Mapping[str, str]) -> Header:
-    cells = [_text(cell) for cell in grid.head[index][1]]
-    matches = [
-        match
-        for position, text in enumerate(cells)
-        if text
-        and len(text) < 200
-        and (renamed or not is_number(text))
-        and (match := _match(position, text, columns, renamed))
-    ]
-    return Header(grid, index, cells, matches)
+def is_readings(line: Line) -> bool:
+    """Whether a line is mostly numbers and dates, as no header is."""
+    filled = [cell for cell in map(tidy, line[1]) if cell is not None]
+    return 2 * sum(is_number(cell) or is_date(cell) for cell in filled) > len(filled)
 
 
-def _text(cell: Any) -> str:
-    return "" if (cell := tidy(cell)) is None else " ".join(str(cell).split())
+def _spaced(text: str) -> str:
+    return re.sub(r"[\W_]+", " ", text.casefold()).strip()
 
 
-def split_unit(text: str) -> tuple[str, str | None]:
-    """The name and unit in a header that may be any word. Without brackets, only a usual unit of length counts."""
-    if (bracketed := _BRACKETED.fullmatch(text)) and bracketed[1].strip():
-        return bracketed[1].strip(), bracketed[2] or None
-    if (trailing := _TRAILING.fullmatch(text)) and trailing[2] in ("m", "mm", "cm", "ft"):
-        return trailing[1], trailing[2]
-    return text, None
+def _name_and_unit(text: str) -> tuple[str, str | None]:
+    bracketed = _BRACKETED.fullmatch(text)
+    return (bracketed[1], bracketed[2] or None) if bracketed else (text, None)
 
 
-def _match(position: int, text: str, columns: Sequence[Column], renamed: Mapping[str, str]) -> Match | None:
-    bracketed, trailing = _BRACKETED.fullmatch(text), _TRAILING.fullmatch(text)
-    name, unit = (bracketed[1], bracketed[2] or None) if bracketed else (text, None)
+def _candidates(grid: Grid, columns: Sequence[Column], stated: Mapping[str, str]) -> list[Header]:
+    """Each row of the grid's head as a header; or, if the first holds readings already, a header of positions."""
+    found = []
+    for index, line in enumerate(grid.head):
+        texts = list(map(header_text, line[1]))
+        if stated and is_readings(line) and all(map(str.isdecimal, stated.values())) and not index:
+            texts = [f"column {position}" for position in range(1, len(texts) + 1)]
+            return [Header(grid, line[0], 0, texts, _matches(texts, columns, stated))]
+        found.append(Header(grid, line[0], index + 1, texts, _matches(texts, columns, stated)))
+    return found
+
+
+def _matches(texts: list[str], columns: Sequence[Column], stated: Mapping[str, str]) -> list[Match]:
+    found = {}
     for column in columns:
-        if column.name in renamed and words(renamed[column.name]) in (words(text), words(name)):
-            unit = unit or (trailing[2] if trailing else None)
-            return Match(column, position, text, unit if unit and units.converts(unit, column.unit) else None)
+        if column.name in stated:
+            for position in stated_position(stated[column.name], texts):
+                found[position] = Match(column, position, texts[position], _stated_unit(texts[position], column))
+    unstated = [column for column in columns if column.name not in stated]
+    for position, text in enumerate(texts):
+        if position not in found and text and len(text) < MAX_HEADER_LENGTH and not is_number(text):
+            match = _match(position, text, unstated)
+            if match:
+                found[position] = match
+    return [found[position] for position in sorted(found)]
+
+
+def _stated_unit(text: str, column: Column) -> str | None:
+    trailing = _TRAILING.fullmatch(text)
+    unit = _name_and_unit(text)[1] or (trailing[2] if trailing else None)
+    return unit if unit and units.converts(unit, column.unit) else None
+
+
+def _match(position: int, text: str, columns: Sequence[Column]) -> Match | None:
+    name, unit = _name_and_unit(text)
+    trailing = _TRAILING.fullmatch(text)
     found = []
     for column in columns:
-        known = () if column.name in renamed else (column.name, *column.synonyms)
+        known = (column.name, *column.synonyms)
+        if column.extra and unit and not units.converts(unit, column.unit):
+            continue
         if words(name) in known:
-            itself = words(name) if column.or_dates and words(name).rstrip("s") in _PERIODS else None
-            found.append(Match(column, position, text, unit or itself))
+            found.append(Match(column, position, text, unit))
         elif trailing and words(trailing[1]) in known and units.converts(trailing[2], column.unit):
             found.append(Match(column, position, text, trailing[2]))
-    # One name can stand for two columns, as a surcharge does in m and in kPa.
+    # One name can stand for two columns, as x does in metres and in degrees.
     fitting = [each for each in found if len(found) > 1 and each.unit and units.converts(each.unit, each.column.unit)]
     return next(iter(fitting + found), None)
+
+
+def _check(header: Header, required: set[str], stated: Mapping[str, str]) -> None:
+    first_line = header.grid.head[max(header.body_start - 1, 0)]
+    if isinstance(first_line[1][0], Unreadable):
+        raise InputError(first_line[1][0].cause, place=header.place)
+    names = [match.column.name for match in header.matches]
+    if not names and is_readings(first_line):
+        raise no_header(header.place, sorted(required) or ["NAME"])
+    for name in sorted(required | set(stated)):
+        if name not in names:
+            found = ", ".join(repr(cell[:40]) for cell in header.cells[:12])
+            wanted = repr(stated[name]) if name in stated else name
+            raise InputError(f"no column {wanted} among {found}; {rename_hint(name, 'its header')}", place=header.place)
+    for match in header.matches:
+        twins = [each.text for each in header.matches if each.column == match.column]
+        if len(twins) > 1 and match.column.holds == "number" and not match.column.extra:
+            raise InputError(
+                f"both {twins[0]!r} and {twins[1]!r} could be the {match.column.name}; "
+                + rename_hint(match.column.name, "its header"),
+                place=header.place,
+            )

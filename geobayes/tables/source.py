@@ -21,10 +21,16 @@ def _known_encoding(name: str) -> str:
     return name
 
 
+def _as_pairs(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    return tuple((key, str(value) if type(value) is int else value) for key, value in given.items())
+
+
 # A mapping to the user; pairs inside, so that the specification stays frozen and hashable.
 _Pairs = Annotated[
     tuple[tuple[str, str], ...],
-    BeforeValidator(lambda given: tuple(given.items()) if isinstance(given, Mapping) else given),
+    BeforeValidator(_as_pairs),
     PlainSerializer(dict),
 ]
 
@@ -33,7 +39,7 @@ class ReadingsFile(Spec):
     """A file of readings, with the options that settle what the file leaves open.
 
     `units` gives the unit of columns whose header has none, as {"settlement": "cm"}. `columns` gives the header of
-    columns with unusual names, as {"settlement": "Point 12"}.
+    columns with unusual names, as {"settlement": "Point 12"}; or their position, counted from 1.
     """
 
     file: Path
@@ -88,10 +94,9 @@ def opened(source: ReadingsFile | Named) -> Any:
 class Column:
     """A column that a case reads. `synonyms` are in lower case, with single spaces.
 
-    Unreadable dates give a note; or an error, if the column named by `unless` is absent and they are all there is.
-    A column that `needs_unit` has no documented one to fall back on. One with `or_dates` may hold the dates. A "label"
-    column is recognised so that it can be passed over quietly. One that may be `censored` takes cells such as ">130",
-    and flags them in a column "NAME censored".
+    A column that `needs_unit` has no documented one to fall back on. A "label" column is recognised so that it can be
+    passed over quietly. One that may be `censored` takes cells such as ">130", and gives each cell's sign in a column
+    "NAME bound". An `extra` column is read if it is there, and is never asked for.
     """
 
     name: str
@@ -100,9 +105,8 @@ class Column:
     required: bool = False
     holds: Literal["number", "date", "text", "label"] = "number"
     needs_unit: bool = False
-    or_dates: bool = False
-    unless: str = ""
     censored: bool = False
+    extra: bool = False
 
 
 def names(text: str) -> tuple[str, ...]:

@@ -2,20 +2,10 @@
 
 import numpy as np
 
+from geobayes.survey.curves import despiked, scatter
+
 MOST_NOISE = 0.25  # m; a larger change in the fill is always real
 LIFT_DAYS = 7.0
-
-
-def scatter(values: np.ndarray) -> float:
-    """The sd of a smooth series' noise, from its second differences. Robust to steps and outliers."""
-    return float(np.median(abs(np.diff(values, 2))) / (0.6745 * np.sqrt(6))) if len(values) > 2 else 0.0
-
-
-def despiked(values: np.ndarray) -> np.ndarray:
-    """The running median of three, which leaves a rising series as it is."""
-    if len(values) < 3:
-        return values
-    return np.r_[values[0], np.median([values[:-2], values[1:-1], values[2:]], axis=0), values[-1]]
 
 
 def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray, earlier: np.ndarray) -> list[list[float]]:

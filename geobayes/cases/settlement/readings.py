@@ -22,123 +22,94 @@ import numpy as np
 from geobayes import units
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.settlement import days, fill
-from geobayes.cases.settlement.plates import ManyPlates, Plates, find_plates
 from geobayes.cases.settlement.schedule import Plan
 from geobayes.cases.settlement.spec import MOST_FILL, MOST_STAGES, SettlementCase, check_lifts
 from geobayes.errors import InputError
 from geobayes.priors.inputs import nominal
-from geobayes.tables.header import rename_hint, words
+from geobayes.survey import curves
+from geobayes.survey.grouping import Wanted
+from geobayes.survey.reader import Plates, find_plates
 from geobayes.tables.reader import Table
-from geobayes.tables.source import DATE, SETTLEMENT_NAMES, Column, names
 
 FEWEST, FEW = 3, 8
-MOST_SETTLEMENT = 30.0  # m
 AHEAD = (30, 90, 180, 365)  # days
 
 _USUAL = ("m", "cm", "mm", "ft", "in")
-_TIME = names("t, day, days, weeks, months, years, elapsed, elapsed time, elapsed days, time elapsed, day no, age")
-_FILL = names(
-    "fill height, fill thickness, height, thickness, embankment, embankment height, "
-    "surcharge, surcharge height, preload, load, h"
-)
-_LOAD = names("fill, surcharge, preload, fill load, surcharge load, applied load, applied stress, q")
+
+
+class ManyPlates(InputError):
+    """Raised where one plate was expected. It carries what was read, since a pipe cannot be read twice."""
+
+    def __init__(self, plates: Plates) -> None:
+        cause = f"holds a site of {len(plates.tables)} plates; use update_site, or `geobayes forecast` or `run`"
+        super().__init__(cause, file=plates.source)
+        self.plates = plates
 
 
 def read(case: SettlementCase, source: Any) -> Readings:
     found = plates_in(case, source)
     if found.many:
         raise ManyPlates(found)
-    if isinstance(table := next(iter(found.tables.values())), InputError):
+    table = next(iter(found.tables.values()))
+    if isinstance(table, InputError):
         raise table
-    return from_table(case, table)
+    return replace(
+        from_table(case, replace(table, notes=list(found.notes))), account=found.account.summary(found.notes)
+    )
 
 
 def plates_in(case: SettlementCase, source: Any) -> Plates:
-    columns = [
-        Column(each.name, "m" if each.quantity == "settlement" else "kPa", (words(each.name),), needs_unit=True)
-        if each.name != "settlement"
-        else Column("settlement", "m", (*SETTLEMENT_NAMES, "s"), needs_unit=True)
-        for each in case.gauges()
-    ]
-    columns += [
-        Column("time", "day", _TIME, needs_unit=True, or_dates=True),
-        Column("fill", "m", _FILL, needs_unit=True),
-        Column("load", "kPa", _LOAD, needs_unit=True),
-        replace(DATE, unless="time"),
-    ]
-    if all(each.name != "settlement" for each in columns) and case.site:
-        columns[case.gauges().index(case.surface())] = Column(
-            case.surface().name, "m", (words(case.surface().name), "settlement", *SETTLEMENT_NAMES), needs_unit=True
-        )
-    return find_plates(case, source, columns)
+    instruments = {each.name: "m" if each.quantity == "settlement" else "kPa" for each in case.gauges()}
+    positions_file = getattr(case.site and case.site.positions, "file", None)
+    return find_plates(source, Wanted(instruments, case.surface().name, bool(case.site)), beside=positions_file)
 
 
 def from_table(case: SettlementCase, table: Table) -> Readings:
-    gauges = case.gauges()
-    present = [each for each in gauges if each.name in table.columns]
-    if not present:
-        cause = f"has no column {gauges[0].name}; {rename_hint(gauges[0].name, 'its header')}"
-        raise InputError(cause, file=table.source, place="header")
+    present = [each for each in case.gauges() if each.name in table.columns]
     table.notes.extend(
         f"The readings have no column for {each.name!r}."
-        for each in gauges
-        if each not in present and each in getattr(case, "instruments", ())
+        for each in getattr(case, "instruments", ())
+        if each not in present
     )
-
     times, origin = _times(case, table)
-    order = np.argsort(times, kind="stable")
-    if len(times) > 1 and times[0] > times[-1] and (np.diff(times) <= 0).all():
-        order = np.arange(len(times))[::-1]  # newest first, rows of one day included
-    unit = next(
-        (table.units[each.name] for each in present if each.quantity == "settlement" and table.units[each.name]), "m"
-    )
+    given = [table.units[each.name] for each in present if each.quantity == "settlement" and table.units[each.name]]
+    unit = next(iter(given), None) or "m"
     unit = next((name for name in _USUAL if units.factor(unit, name) == 1), unit)
     rows: list[Row] = []
     is_read = np.zeros(len(times), bool)
     for each in present:
         values = np.array(table.columns[each.name], dtype=float)
         if each.quantity == "settlement":
-            values = _downwards(table, each.name, values, order) / units.factor(unit, "m")
+            values = values / units.factor(unit, "m")
         is_read |= ~np.isnan(values)
         about = {
             "quantity": each.quantity,
             "instrument": each.name,
             "unit": unit if each.quantity == "settlement" else "kPa",
         }
-        read_here = [(float(times[row]), float(f"{values[row]:.12g}")) for row in order if not math.isnan(values[row])]
+        pairs = zip(times.tolist(), values.tolist(), strict=True)
+        read_here = [(at, float(f"{value:.12g}") + 0.0) for at, value in pairs if not math.isnan(value)]
         if repeats := len(read_here) - len(set(read_here)):
             table.notes.append(f"{repeats} repeated reading{'s' * (repeats > 1)} of {each.name} counted once.")
         rows += [about | {"at": at, "value": value} for at, value in dict.fromkeys(read_here)]
-    context = {"origin": origin, "unit": unit, "fill": _fill(case, table, times, is_read, order)}
+    context = {"origin": origin, "unit": unit, "fill": _fill(case, table, times, is_read)}
     return Readings(tuple(sorted(rows, key=lambda row: row["at"])), table.source, tuple(table.notes), context)
 
 
 def _times(case: SettlementCase, table: Table) -> tuple[np.ndarray, str | None]:
-    dates, origin = table.columns.get("date"), days.origin_of(case.start)
+    dates, origin = table.columns.get("date", []), days.origin_of(case.start)
     if "time" in table.columns:
         times = np.array(table.columns["time"], dtype=float)
-    elif dates is not None:
-        first = min((each for each in dates if each), default=None)
+    else:
+        first = min(dates, default=None)
         origin = origin or days.origin_of(first and first.date())
         start = np.datetime64(origin) if origin else np.datetime64("NaT")
         times = (np.array(dates, dtype="datetime64[s]") - start) / np.timedelta64(1, "D")
-    else:
-        raise InputError(
-            f"has no time or date column; {rename_hint('time', 'its header')}", file=table.source, place="header"
-        )
-    for row in np.flatnonzero(np.isnan(times))[:1]:
-        raise table.error(row, "has readings but no time or date")
+    too_far = np.flatnonzero(abs(times) >= days.LONGEST)
+    if len(too_far):
+        raise table.error(too_far[0], "is over 200 years from day 0; check the unit of time")
 
-    # A slip in a year leaves one row decades from the rest.
-    ordered = np.sort(times)
-    gaps = np.diff(ordered)
-    if len(gaps) > 1 and gaps.max() > max(3650, 5 * (gaps.sum() - gaps.max())):
-        row = times.argmin() if gaps.argmax() < len(gaps) / 2 else times.argmax()
-        raise table.error(int(row), f"is {gaps.max() / 365.25:.0f} years from the other rows; check its time or date")
-    for row in np.flatnonzero(abs(times) >= days.LONGEST)[:1]:
-        raise table.error(row, "is over 200 years from day 0; check the unit of time")
-
-    if origin is None and dates and any(dates):
+    if origin is None and any(dates):
         starts = [each - timedelta(days=day) for each, day in zip(dates, times.tolist(), strict=True) if each]
         if max(starts) - min(starts) <= timedelta(days=1.5):
             origin = starts[0].isoformat()
@@ -147,25 +118,7 @@ def _times(case: SettlementCase, table: Table) -> tuple[np.ndarray, str | None]:
     return times, origin
 
 
-def _downwards(table: Table, name: str, values: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """The column with settlement positive, judged by its trend."""
-    record = values[order][~np.isnan(values[order])]
-    for row in np.flatnonzero(abs(values - np.median(record)) > MOST_SETTLEMENT)[:1] if len(record) else ():
-        raise table.error(row, f"a {name} of {values[row]:g} m is not credible; check its unit")
-    if len(record) and (_trend(record) < -2 * fill.scatter(record) if len(record) > 1 else record[0] < 0):
-        table.notes.append(f"The {name} falls with time, so it was taken to be counted negative downwards.")
-        return 0.0 - values
-    return values
-
-
-def _trend(values: np.ndarray) -> float:
-    third = max(len(values) // 3, 1)
-    return float(np.median(values[-third:]) - np.median(values[:third]))
-
-
-def _fill(
-    case: SettlementCase, table: Table, times: np.ndarray, is_read: np.ndarray, order: np.ndarray
-) -> list[list[float]]:
+def _fill(case: SettlementCase, table: Table, times: np.ndarray, is_read: np.ndarray) -> list[list[float]]:
     if "fill" in table.columns:
         values = np.array(table.columns["fill"], dtype=float)
     else:
@@ -174,7 +127,7 @@ def _fill(
         raise table.error(
             row, f"a fill thickness of {values[row]:g} m is not credible; it must be from 0 to {MOST_FILL:g} m"
         )
-    rows = order[~np.isnan(values[order])]
+    rows = np.flatnonzero(~np.isnan(values))
     if not len(rows):
         return []
     every = np.unique(times)
@@ -245,8 +198,8 @@ def _check_record(readings: Readings) -> list[str]:
     if count < FEWEST:
         cause = f"a forecast from a plate alone needs readings on at least {FEWEST} days, but there are {count}"
         raise InputError(cause, file=readings.source)
-    trend, unit = _trend(values), readings.context["unit"]
-    noise = max(fill.scatter(values) * (len(values) >= FEW), 2e-4 / units.factor(unit, "m"))
+    trend, unit = curves.trend(values), readings.context["unit"]
+    noise = max(curves.scatter(values) * (len(values) >= FEW), 2e-4 / units.factor(unit, "m"))
     if trend <= 3 * noise:
         raise InputError(
             f"the readings show no settlement trend: they change by {trend:.2g} {unit}, against a scatter of "

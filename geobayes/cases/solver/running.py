@@ -22,7 +22,8 @@ from geobayes.cases.solver.spec import SolvedCase
 from geobayes.errors import GeobayesError, InputError, suggest
 from geobayes.priors.inputs import nominal
 from geobayes.store import Store, digest
-from geobayes.tables.grid import decode, read_bytes
+from geobayes.tables.content import read_bytes
+from geobayes.tables.encoding import decode
 from geobayes.tables.header import words
 from geobayes.tables.reader import read_table
 from geobayes.tables.source import Column, ReadingsFile, opened

@@ -22,6 +22,10 @@ from geobayes.tables.source import Column, opened
 
 MOST_SOUNDINGS, MOST_VANES, FEWEST_TRIAXIAL = 300, 400, 5
 MOST_QC = 200.0  # MPa
+MAX_SITE_SPAN = 100_000.0  # m
+# Ground levels matter once they differ by this share of the layer's thickness, and by at least this many metres.
+LEVEL_SPREAD = 0.1
+MIN_LEVEL_SPREAD = 0.5
 
 
 class Site:
@@ -60,7 +64,7 @@ class Site:
 def read(case: StrengthField, source: Any) -> Readings:
     table = reading.read(source, "qc")
     name, notes = table.attrs["source"], list(table.attrs["notes"])
-    vanes = None if case.vanes is None else reading.read(opened(case.vanes), "su")
+    vanes = None if case.vanes is None else reading.read(opened(case.vanes), "su", table.attrs["epsg"])
     known = {*table["id"], *([] if vanes is None else vanes["id"])}
     for key, ids in (("exclude", case.exclude), ("bases", dict(case.bases))):
         if unknown := [each for each in ids if each not in known]:
@@ -69,7 +73,12 @@ def read(case: StrengthField, source: Any) -> Readings:
             )
     if table["id"].nunique() == 1 and vanes is None:
         table = table.fillna({"x": 0.0, "y": 0.0})
+    ground_levels = table.attrs["ground_level"]
     table = _selected(case, table, "CPT readings", notes)
+    matters = max(MIN_LEVEL_SPREAD, LEVEL_SPREAD * (case.base - case.top))
+    notes += reading.uneven_ground(
+        {each: ground_levels[each] for each in table["id"].unique() if each in ground_levels}, matters
+    )
     if (table["qc"] > MOST_QC).any():
         raise InputError(f"a qc of {table['qc'].max():g} MPa is not credible; check its unit", file=name)
     if low := int((table["qc"] <= 0).sum()):
@@ -105,7 +114,17 @@ def read(case: StrengthField, source: Any) -> Readings:
     )
     context = {"log_qc": list(map(list, zip(*columns, strict=True))), "exponents": _exponents(case)}
     context["vanes"] = [] if vanes is None else _vanes(case, vanes, notes)
+    notes += _far_apart(rows, context["vanes"])
     return Readings(tuple(rows), name, tuple(notes), context)
+
+
+def _far_apart(soundings: list[Row], vanes: list[list[float]]) -> list[str]:
+    """Tests that span more than any site are on different grids."""
+    places = np.array([[row["x"], row["y"]] for row in soundings] + [vane[:2] for vane in vanes])
+    span = float(np.hypot(*np.ptp(places, axis=0)))
+    if span < MAX_SITE_SPAN:
+        return []
+    return [f"The tests lie up to {span / 1000:.0f} km apart. Check that all of their coordinates are on one grid."]
 
 
 def _selected(case: StrengthField, table: pd.DataFrame, what: str, notes: list[str]) -> pd.DataFrame:

@@ -1,0 +1,285 @@
+"""The plates in a file, a DataFrame or a folder. A fault in one plate's rows is kept for that plate alone."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geobayes import units
+from geobayes.errors import InputError, listed
+from geobayes.survey import across, blocks, fill, grouping, headings, joining, rows, settlement, splitting
+from geobayes.survey.account import Account, for_plates
+from geobayes.survey.blocks import Block
+from geobayes.survey.grouping import Wanted
+from geobayes.survey.parts import BlockReader
+from geobayes.survey.record import Record, time_order
+from geobayes.survey.roles import CLOCKS, LOADING, SOURCES, STATED, Role, role_of
+from geobayes.survey.vocabulary import Term
+from geobayes.tables import cells
+from geobayes.tables.body import tidy_line
+from geobayes.tables.grid import Grid, Line, Unreadable
+from geobayes.tables.header import header_text, is_readings, no_header, rename_hint, stated_position
+from geobayes.tables.opening import TABLE_SUFFIXES, Opened, open_table
+from geobayes.tables.reader import Table
+from geobayes.tables.source import ReadingsFile, as_file
+
+MAX_PLATES = 5000
+MAX_PLATE_NOTES = 40  # different warnings about single plates of a site; the rest are in the account
+
+
+@dataclass
+class Plates:
+    """Each plate's table, or why it has none. Unless `many`, there is one, and it needs no name.
+
+    A table has a column for each instrument, in metres and positive downwards or in kPa; `time` or `date`; and perhaps
+    `fill` or `load`, and `x` and `y`. Its rows are in order of time.
+    """
+
+    source: str
+    many: bool
+    tables: dict[str, Table | InputError] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    account: Account = field(default_factory=Account)
+
+
+def find_plates(source: Any, wanted: Wanted, beside: Path | None = None) -> Plates:
+    """`beside` is a file in the same folder that holds no readings."""
+    source = as_file(source)
+    is_folder = isinstance(source, ReadingsFile) and source.file.is_dir()
+    found = Plates(str(source.file) if isinstance(source, ReadingsFile) else "readings", many=is_folder)
+    records = _in_folder(source, wanted, beside, found) if is_folder else _in_file(source, wanted, found)
+    if len(records) > MAX_PLATES:
+        raise InputError(f"has {len(records):,} plates; the most is {MAX_PLATES:,}", file=found.source)
+    found.many = found.many or len(records) > 1
+
+    plate_notes: dict[str, list[str]] = {}
+    for record in records:
+        name = record.name or Path(found.source).stem
+        try:
+            record, found.tables[name] = _finished(record, wanted)
+        except InputError as error:
+            found.tables[name] = error
+        _add_to_account(found.account, record, name if found.many else "")
+        for note in record.notes:
+            plate_notes.setdefault(note, []).extend([name] if found.many else [])
+    notes = [for_plates(note, names) for note, names in plate_notes.items()]
+    found.notes = list(dict.fromkeys(found.notes + notes[:MAX_PLATE_NOTES]))
+    if len(notes) > MAX_PLATE_NOTES:
+        found.notes.append(f"{len(notes) - MAX_PLATE_NOTES} more such warnings are in the account of the readings.")
+        for note in notes[MAX_PLATE_NOTES:]:
+            found.account.add_step(note)
+    return found
+
+
+def _in_folder(source: ReadingsFile, wanted: Wanted, beside: Path | None, found: Plates) -> list[Record]:
+    try:
+        paths = sorted(path for path in source.file.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=source.file) from None
+    by_name: dict[str, list[Record]] = {}
+    for path in paths:
+        if path.is_dir() or (beside and path.resolve() == beside.resolve()):
+            continue
+        if path.suffix.lower() not in TABLE_SUFFIXES:
+            found.notes.append(f"{path.name} in the folder is not a table, and was passed over.")
+            continue
+        stem = path.with_suffix("").stem if path.suffix == ".gz" else path.stem
+        own = Plates(str(path), many=True, account=found.account)
+        try:
+            records = _in_file(source.replace(file=path), wanted, own, name_of_one=stem)
+        except InputError as error:
+            records = [Record(stem, str(path), [], [], fault=error)]
+        found.notes += [f"{path.name}: {note}" for note in own.notes]
+        for record in records:
+            by_name.setdefault(record.name, []).append(record)
+    if not by_name:
+        raise InputError("is a folder with no CSV file or workbook in it", file=source.file)
+    return [joining.joined(records) for records in by_name.values()]
+
+
+def _in_file(source: Any, wanted: Wanted, found: Plates, name_of_one: str = "") -> list[Record]:
+    """`name_of_one` names the plate of a file that has one, unless a column of names does."""
+    known = [*dict.fromkeys([*wanted.instruments, *(role.value for role in STATED)])]
+    with open_table(source, known) as opened:
+        wanted = Wanted(wanted.instruments, wanted.surface, wanted.is_site, dict(opened.options.columns))
+        found.notes += opened.notes
+        readers = _readers(opened, wanted, found)
+        date_order = _date_order(readers)
+        parts = [part for reader in readers for part in reader.parts(found.account, date_order)]
+        found.notes += [note for reader in readers for note in reader.block.notes]
+        if not parts:
+            raise _no_settlement(readers[0], wanted)
+        is_named_by_cells = any(column.role == Role.PLATE for reader in readers for column in reader.columns)
+        records = joining.plates_of(parts)
+    if len(records) == 1 and name_of_one and not (is_named_by_cells and records[0].name):
+        records[0].name = name_of_one
+    return records
+
+
+def _readers(opened: Opened, wanted: Wanted, found: Plates) -> list[BlockReader]:
+    """A reader for each block that holds readings or fill."""
+    grids = [grid for grid in opened.grids if grid.head]
+    if grids[0].delimiter:
+        grids = [max(grids, key=lambda grid: _likelihood(grid, wanted))]
+    found_blocks = [block for grid in grids for block in _blocks(grid, wanted)]
+    if not found_blocks:
+        raise _no_table(grids)
+    with_columns = [(block, grouping.sheet_columns(block, wanted)) for block in found_blocks]
+    grouping.check_options(with_columns, wanted)
+    readers = [BlockReader(opened, block, columns, wanted) for block, columns in with_columns]
+
+    measured = [reader for reader in readers if reader.holds(*SOURCES, Role.INSTRUMENT, Role.HEIGHT)]
+    as_stated = [reader for reader in measured if any(column.stated in SOURCES for column in reader.columns)]
+    as_read = [reader for reader in as_stated or measured if not _is_about_something_else(reader.block.grid.sheet)]
+    measured = as_read or as_stated or measured
+    if not measured:
+        raise _no_settlement(max(readers, key=lambda reader: len(reader.columns)), wanted)
+    loading = [reader for reader in readers if reader.holds(*LOADING) and not reader.holds(*SOURCES, Role.INSTRUMENT)]
+    used = {*measured, *loading}
+    used_sheets = {reader.block.grid.sheet for reader in used}
+    for reader in readers:
+        if reader not in used and len(reader.block.rows) > 2:
+            found.notes.append(f"The table on {reader.block.header_place} holds no plate's readings, and was not used.")
+    others = [repr(grid.sheet) for grid in opened.grids if grid.sheet not in used_sheets]
+    if others:
+        found.account.add_step(f"These sheets hold no plate's readings: {listed(others)}.")
+    return [reader for reader in readers if reader in used]
+
+
+def _is_about_something_else(sheet: str) -> bool:
+    return headings.parse(sheet).has(Term.OTHER) and not headings.parse(sheet).has(Term.PLATE)
+
+
+def _blocks(grid: Grid, wanted: Wanted, only_head: bool = False) -> list[Block]:
+    def clocks_in(texts: list[str]) -> list[int]:
+        named = [at for header in stated_clocks for at in stated_position(header, texts) if texts[at] and not is_row]
+        return named or [at for at, text in enumerate(texts) if text and role_of(headings.parse(text)) in CLOCKS]
+
+    stated_clocks = [wanted.stated[role] for role in CLOCKS if role in wanted.stated]
+    is_row = all(map(str.isdecimal, stated_clocks))  # a position says nothing of which row is the header
+    lines = [tidy_line(grid, line) for line in (grid.head if only_head else grid.lines())]
+    lines = [line for line in lines if any(cell is not None for cell in line[1])]
+    if any(across.date_columns(line, below) for line, below in pairwise(lines[: len(grid.head)])):
+        return across.turned_blocks(grid, lines)
+    found = blocks.find_blocks(grid, lines, clocks_in)
+    if any(block.rows for block in found):
+        return found
+    by_position = int(stated_clocks[0]) - 1 if stated_clocks and is_row else None
+    return blocks.block_by_its_dates(grid, lines, by_position) or found
+
+
+def _likelihood(grid: Grid, wanted: Wanted) -> tuple[int, int]:
+    """How well a delimiter splits a text: by the headings that it gives, and then by the numbers."""
+    sound = [line for line in grid.head if not isinstance(line[1][0], Unreadable)]
+    numbers = sum(cells.is_number(cells.tidy(cell)) for _, row in sound[:20] for cell in row)
+    loose = Grid(sound, iter(()))  # with no delimiter, so that a ragged line is left for the real reading to refuse
+    found = _blocks(loose, wanted, only_head=True)
+    parsed = [headings.parse_rows(labels) for block in found for labels in block.labels]
+    has_rows = any(block.rows for block in found)
+    known = len({each.text for each in parsed if each.terms or each.unit})
+    return has_rows * (1 + (known > 1 and grid.delimiter != " ") + (known > 1)), numbers + known
+
+
+def _date_order(readers: list[BlockReader]) -> str | None:
+    """The order of day and month that the file's blocks prove between them."""
+    typed = {
+        row[column.position]
+        for reader in (readers if len(readers) > 1 else ())
+        for column in reader.columns
+        if column.role == Role.DATE
+        for _, row in reader.block.rows
+        if column.position < len(row)
+    }
+    orders = cells.date_orders(typed)
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _no_table(grids: list[Grid]) -> InputError:
+    grid = grids[0]
+    line: Line = max(grid.head, key=lambda each: len(each[1]))
+    if is_readings(grid.head[0]):
+        return no_header(grid.place(grid.head[0][0]), [Role.TIME, Role.SETTLEMENT])
+    texts = ", ".join(repr(text[:40]) for text in map(header_text, line[1][:12]) if text)
+    cause = f"has no time or date column among {texts}; {rename_hint(Role.TIME, 'its header')}"
+    return InputError(cause, place=grid.place(line[0]))
+
+
+def _no_settlement(reader: BlockReader, wanted: Wanted) -> InputError:
+    block = reader.block
+    if block.header_number is None:
+        return no_header(block.header_place, [Role.DATE, Role.SETTLEMENT])
+    cause = (
+        f"has no column {wanted.surface} among {grouping.headers_of(reader.columns)}; "
+        f"{rename_hint(wanted.surface, 'its header')}. A column of levels is named as the plate_level or the rod_top"
+    )
+    return InputError(cause, place=block.header_place)
+
+
+def _finished(record: Record, wanted: Wanted) -> tuple[Record, Table]:
+    """Check a plate's rows, and derive its settlement and fill."""
+    if record.fault:
+        raise record.fault
+    record = rows.without_intervals(record)
+    record = rows.without_unfilled(record)
+    undated = np.flatnonzero(np.isnan(record.days()))
+    if len(undated):
+        raise record.error("has readings but no time or date", undated[0])
+    rows.check_span(record)
+    record = rows.without_slips(record)
+    if Role.PLATE not in wanted.stated and splitting.has_unnamed_curves(record):
+        raise record.error(
+            f"the rows{f' of {record.name}' if record.name else ''} follow more than one curve. If they are several "
+            f"plates, add a column of their names, or {rename_hint(Role.PLATE, 'its header')}; if they are one plate, "
+            "use --column plate=none"
+        )
+    record = record.rows(time_order(record.days()))
+    return record, _table(record, wanted)
+
+
+def _table(record: Record, wanted: Wanted) -> Table:
+    table = Table(record.source, places=record.places)
+
+    def add(name: str, values: np.ndarray, unit: str | None = None) -> None:
+        table.columns[name] = values.tolist()
+        table.units[name] = unit
+
+    surface = settlement.derive(record)
+    if surface:
+        add(wanted.surface, surface.values, surface.unit)
+    elif any(series.role in SOURCES for series in record.series):  # nothing has been read yet
+        add(wanted.surface, record.curve() * np.nan, next(each.unit for each in record.series if each.role in SOURCES))
+    thickness = fill.derive(record, surface)
+    if thickness is not None:
+        add("fill", thickness)
+    for series in record.series:
+        if series.role == Role.INSTRUMENT:
+            values = series.values
+            if units.converts(wanted.instruments[series.instrument], "m"):
+                settlement.check_size(record, values, series.instrument)
+                values = settlement.downwards(values, series.instrument, record.notes)
+            add(series.instrument, values, series.unit)
+            series.use = f"instrument {series.instrument}"
+        elif series is record.first(series.role) and series.role in (Role.TIME, Role.X, Role.Y):
+            add(series.role.value, series.values)
+            series.use = series.role.value
+        elif series.use == "load":
+            add("load", series.values)
+    if record.position:
+        for name, value in zip("xy", record.position, strict=True):
+            add(name, np.full(len(record.places), value))
+    if record.dates is not None:
+        table.columns["date"] = record.dates
+    unused = [repr(series.header) for series in record.series if not series.use and series.is_read.any()]
+    if unused:
+        record.notes.append(f"These columns of the readings were not used: {listed(unused)}.")
+    return table
+
+
+def _add_to_account(account: Account, record: Record, name: str) -> None:
+    for series in record.series:
+        for place, header in series.origins:
+            account.add_column(place, header, series.use or "not used", series.unit)
+    for step in record.steps:
+        account.add_step(step, name)
