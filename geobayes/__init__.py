@@ -6,6 +6,8 @@ Only the names in `__all__` are public. Each is imported when it is first used, 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from geobayes.home import redirect_caches as _redirect_caches
+
 if TYPE_CHECKING:
     from geobayes.assessing import Design, assess, design, sweep
     from geobayes.backtesting import Backtest, backtest
@@ -200,6 +202,9 @@ _HOMES = (
     "reporting.page", "sampling_fields", "laboratory", "fitted_field",
     "monitoring.result", "whole_site", "planning_runs",
 )  # fmt: skip
+
+
+_redirect_caches()
 
 
 def __getattr__(name: str) -> Any:

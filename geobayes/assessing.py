@@ -1,4 +1,4 @@
-"""The probability of passing one limit; how it varies with an input; and the design that meets a target."""
+"""The probability of exceeding one limit; how it varies with an input; and the design that meets a target."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +8,7 @@ import pandas as pd
 from geobayes.cases.assessment import Subject, converged_posterior
 from geobayes.cases.base import Case
 from geobayes.cases.limits import TIME, Sweep
+from geobayes.cases.remembering import one_question
 from geobayes.cases.sweeping import Dial, run_sweep
 from geobayes.errors import ConvergenceError, InputError, announce, suggest
 from geobayes.inference.settings import check_seed
@@ -31,6 +32,7 @@ class Design:
         return f"<Design: {f'{self.value:.5g} {self.unit}'.strip()}, for {self.reliability!r}>"
 
 
+@one_question()
 def assess(subject: Any, limit: Any = None, *, method: Any = "form", seed: int = 0) -> Reliability:
     """The probability that one limit is not met.
 
@@ -44,6 +46,7 @@ def assess(subject: Any, limit: Any = None, *, method: Any = "form", seed: int =
     return result
 
 
+@one_question()
 def sweep(
     subject: Any, vary: str, values: Any = (), *, limit: Any = None, method: Any = "form", seed: int = 0
 ) -> pd.DataFrame:
@@ -56,6 +59,7 @@ def sweep(
     return pd.json_normalize(curve["rows"], sep="_").astype({"beta": float, "pf": float})
 
 
+@one_question()
 def design(
     subject: Any, vary: str, between: Any, *, beta: float, limit: Any = None, method: Any = "form", seed: int = 0
 ) -> Design:

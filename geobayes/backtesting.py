@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.cases.base import Case, Readings, Row, series
+from geobayes.cases.remembering import one_question
 from geobayes.errors import InputError, announce
 from geobayes.inference.diagnostics import describe
 from geobayes.inference.settings import Sampler
@@ -103,6 +104,7 @@ def backtest(
     return result
 
 
+@one_question()
 def backtest_on(
     case: Case,
     readings: Readings | Records,
@@ -160,6 +162,7 @@ def _cuts(case: Case, readings: Readings, cuts: Any) -> list[float]:
     return list(cuts)
 
 
+@one_question()
 def _at_cut(case: Case, sampler: Sampler, seed: int, task: tuple[str, Readings, float]) -> list[Row]:
     (_, readings, cut), rows = task, []
     earlier, targets = readings.until(cut), list(_targets([row for row in readings.rows if row["at"] > cut]))

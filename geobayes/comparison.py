@@ -1,6 +1,7 @@
 """NUTS beside Metropolis-Hastings, on one posterior."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from geobayes.cases.base import Case, Readings, Row
+from geobayes.cases.remembering import one_question
 from geobayes.errors import InputError, announce
 from geobayes.inference.diagnostics import elements
 from geobayes.inference.settings import NUTS, Metropolis
@@ -94,11 +96,13 @@ def compare(
     return comparison
 
 
+@one_question()
 def compare_on(
     case: Case, readings: Readings, seed: int, nuts: NUTS | None = None, metropolis: Metropolis | None = None
 ) -> Comparison:
     fits = []
-    for sampler in (nuts or "nuts", metropolis or "metropolis"):
+    for method, settings in (("nuts", nuts), ("metropolis", metropolis)):
+        sampler = {"method": method, **settings} if isinstance(settings, Mapping) else settings or method
         fits.append(fit_once(case, readings, case.choose_sampler(sampler), seed, limits=False))
         if "sampling_time" not in fits[-1].trace["sample_stats"].attrs:
             raise InputError("there is nothing to sample: comparing samplers needs readings and an input with a prior")

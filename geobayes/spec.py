@@ -27,7 +27,15 @@ class Spec(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some inputs changed."""
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        for name, default in self.filled_in().items():
+            if given.get(name) == default:  # a saved result lists it as if it had been given
+                del given[name]
+        return type(self)(**given | changes)
+
+    def filled_in(self) -> dict[str, Any]:
+        """The defaults that depend on other inputs, and so must be worked out again when those change."""
+        return {}
 
 
 class Named(Mapping[str, Any]):

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geobayes.cases.base import Case, Readings
+from geobayes.cases.remembering import one_question
 from geobayes.cases.user_model import UserModel
 from geobayes.errors import announce
 from geobayes.inference.checks import check
@@ -44,6 +45,7 @@ def as_case(case: Any) -> Case:
     return case if isinstance(case, Case) else UserModel.of(case)
 
 
+@one_question()
 def fit_stages(
     case: Case, readings: Readings, sampler: Sampler, seed: int, progress: Callable[[str], None] = lambda text: None
 ) -> History:
@@ -56,6 +58,7 @@ def fit_stages(
     return History(tuple(fits))
 
 
+@one_question()
 def fit_once(
     case: Case, readings: Readings, sampler: Sampler, seed: int, *, limits: bool = True, sweeps: bool = True
 ) -> Fit:

@@ -43,9 +43,11 @@ def quietly(function, *arguments, **options):
 
 
 @pytest.fixture(autouse=True)
-def unexpected_warnings_fail():
+def unexpected_warnings_fail(request):
     with warnings.catch_warnings():
         warnings.simplefilter("error", gb.GeobayesWarning)
+        if request.node.get_closest_marker("unreal_soil"):
+            warnings.filterwarnings("ignore", ".* far outside what is met in practice", gb.GeobayesWarning)
         yield
 
 
@@ -78,6 +80,8 @@ def model_file(tmp_path):
 def shared_data(name):
     """Other people's measurements, which are not part of the project."""
     path = ROOT.parent / "shared" / "data" / name
+    if not path.exists() and (ROOT.parent / "shared" / "data").is_dir():
+        pytest.fail(f"the validation data are there, but {name} is not among them")
     if not path.exists():
         pytest.skip(f"needs the validation data {name}, which is not distributed with geobayes")
     return path

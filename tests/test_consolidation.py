@@ -74,6 +74,7 @@ def test_terzaghi(base, path):
     assert fine["s0"] == pytest.approx(below, abs=0.001)
 
 
+@pytest.mark.unreal_soil
 def test_hansbo_with_smear_and_carrillo_and_delayed_drains():
     days = np.array([20, 50, 100, 200, 400, 800.0])
     radial = solve(days, [LINEAR | {"cv": 1e-6, "ch": 4}], drains=DRAINS, refinement=2)["settlement"]
@@ -83,6 +84,7 @@ def test_hansbo_with_smear_and_carrillo_and_delayed_drains():
     assert both == pytest.approx(1 - left, abs=0.002)
 
 
+@pytest.mark.unreal_soil
 def test_a_ramp_and_a_second_lift_superpose():
     days, rate = np.array([30, 60, 150, 260, 500.0]), hansbo_rate(4)
     fill = [{"time": 0, "thickness": 2, "duration": 60}, {"time": 200, "thickness": 5, "duration": 100}]
@@ -114,6 +116,7 @@ def test_drain_geometry_and_lows_rate_ratio():
     )
 
 
+@pytest.mark.unreal_soil
 def test_partly_penetrating_drains_drain_only_what_they_reach():
     found = solve([5000], [LINEAR | {"cv": 1e-8, "ch": 4}], [3.0, 8.0], drains=DRAINS | {"depth": 6}, refinement=8)
     assert [found[name][0] for name in ("settlement", "u0", "u1")] == pytest.approx([0.6, 0, 100], abs=0.01)
@@ -225,6 +228,7 @@ def published(name):
 @pytest.mark.parametrize(
     "name", ["schiffman_stein_1970", "tang_onitsuka_2000_ideal_drain", "tang_onitsuka_2000_smear_well_resistance"]
 )
+@pytest.mark.unreal_soil
 def test_published_layered_solutions(name, refinement):
     given, record = published(name)
     if "cv" in given:  # in feet and days, which serve as metres and days

@@ -56,6 +56,7 @@ def barron(factor, n):
         ({"cv": 1e-11, "ch": "0.1 m2/day"}, barron(2.5 / 0.075**2, OUTER / 0.075)),
     ],
 )
+@pytest.mark.unreal_soil
 def test_the_cell_converges_on_terzaghi_and_barron(shipped, changes, exact):
     errors = [abs(degree(shipped, refinement=each, **changes) - exact) for each in (1, 2, 4)]
     print(errors)

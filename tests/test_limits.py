@@ -14,6 +14,7 @@ from scipy import optimize, stats
 from typer.testing import CliRunner
 
 import geobayes as gb
+from geobayes.cases import assessment
 from geobayes.cli import app
 
 MODELS = ROOT / "models"
@@ -229,6 +230,27 @@ def test_a_small_probability_after_each_stage_matches_quadrature(tnec):
     print(history.limits[["after", "method", "pf", "pf_error"]])
     assert row.method == "importance_sampling"
     assert row.pf < 1e-5
+
+
+def test_a_share_of_the_depth_follows_the_stage_in_a_sweep(tnec):
+    case = tnec.replace(readings=None)
+    swept = gb.sweep(case, "at", [11.8, 19.7], limit={"quantity": "deflection", "percent_of_depth": 0.5})
+    for row, millimetres in zip(swept.itertuples(), (59, 98.5), strict=True):
+        fixed = gb.assess(case, {"quantity": "deflection", "maximum": millimetres, "at": row.value})
+        assert row.beta == pytest.approx(fixed.beta, abs=1e-4)
+
+
+def test_a_refit_that_does_not_converge_marks_its_row_and_keeps_the_rest(tnec, history, monkeypatch):
+    def refit(case, readings, seed):
+        if case.width == 40:
+            raise gb.ConvergenceError("the fit to the readings did not converge")
+        return history[-1].trace["posterior"].to_dataset()
+
+    monkeypatch.setattr(assessment, "converged_posterior", refit)
+    limit = {"quantity": "settlement", "maximum": 80}
+    with pytest.warns(gb.GeobayesWarning, match="no answer at 40. .*did not converge"):
+        swept = gb.sweep(history[-1], "width", [35, 40, 45], limit=limit, method="monte_carlo")
+    assert list(swept["converged"]) == list(swept["pf"].notna()) == [True, False, True]
 
 
 def test_a_mistyped_method_or_sweep_is_refused_on_loading(model_file):

@@ -1,13 +1,17 @@
 """Plates and embankments, from readings to decisions. Every record here is synthetic."""
 
+import base64
+import codecs
 import json
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, quietly, shared_data
+from conftest import ROOT, quietly, shared_data, words_of
 from scipy import stats
+from sheets import FAULTS
 from test_cli import OUTPUTS, geobayes
 from test_consolidation import DRAINS, EXACT, LINEAR, hansbo_rate
 
@@ -15,6 +19,8 @@ import geobayes as gb
 from geobayes.backtesting import _score
 from geobayes.cases.settlement.schedule import Plan
 from geobayes.inference.program import Program
+from geobayes.reporting import outputs
+from geobayes.results import as_history
 
 PLATE = gb.Plate(sampler={"method": "metropolis", "tune": 6000, "thin": 15})
 MODELS = ROOT / "models"
@@ -123,6 +129,7 @@ def test_what_needs_the_fill_is_refused_without_it_before_any_fit(asked):
         PLATE.replace(**asked).read(record().drop(columns="fill (m)"))
 
 
+@pytest.mark.unreal_soil
 def test_a_late_surface_plate_need_not_be_listed_first():
     instruments = [{"name": "deep", "depth": 5}, {"name": "late", "installed": 50}]
     ground = {"layers": [LINEAR | {"cv": 1e-6, "ch": 4}], "drains": DRAINS, "base": "undrained", "submergence": False}
@@ -251,6 +258,7 @@ def test_forecast_report_and_replan_from_the_command_line(tmp_path, monkeypatch)
     assert "needs a unit" in geobayes("forecast", MODELS / "plate" / "readings.csv", "--residual", "100").stderr
 
 
+@pytest.mark.unreal_soil
 def test_decisions_match_a_closed_form():
     """With radial flow alone, U = 1 - exp(-rate t), and the rate is lognormal."""
     ch, rate = gb.LogNormal(mean=4, cov=0.4), hansbo_rate(1)
@@ -268,6 +276,57 @@ def test_decisions_match_a_closed_form():
         assert row.earliest == pytest.approx(-np.log(left) / rate / peer.isf(row.confidence), rel=0.04)
         curve = fit.criteria[fit.criteria["name"] == row.name][1:]
         assert curve["probability"].values == pytest.approx(peer.sf(-np.log(left) / rate / curve["at"]), abs=0.035)
+
+
+def test_the_earliest_removal_is_for_the_surcharge_left_on_until_then():
+    planned = gb.load(FAULTS / "early_removal.toml")
+    left_on = planned.replace(fill=planned.fill[:1], permanent_fill=1.0)
+    first, second = (gb.update(case).limits.iloc[0] for case in (planned, left_on))
+    assert first["earliest"] == second["earliest"] < 1000
+    assert first["pf"] == pytest.approx(second["pf"], abs=0.02)  # on day 200, the two plans are still the same
+
+
+def test_an_input_that_no_soil_has_gets_a_warning():
+    case = gb.load(FAULTS / "early_removal.toml")
+    assert not case.cautions()
+    in_other_units = case.layers[1].replace(cv=1e-6, unit_weight=29)
+    found = case.replace(layers=[case.layers[0], in_other_units], fill_unit_weight=1.8).cautions()
+    assert [text.split(" is ")[0] for text in found] == ["fill_unit_weight", "layer_2_unit_weight", "layer_2_cv"]
+    assert "1e-06 m2/year, far outside" in found[-1]
+
+
+def test_settings_change_only_what_they_name():
+    usual = gb.Plate().sampler
+    assert gb.Plate(sampler={"draws": 1000}).sampler == usual.replace(draws=1000)
+    assert gb.Plate(sampler=gb.Metropolis(draws=1000)).sampler == usual.replace(draws=1000)
+    assert PLATE.choose_sampler({"draws": 1000}) == PLATE.sampler.replace(draws=1000)
+    assert gb.Plate(sampler={"target_accept": 0.95}).sampler.method == "nuts"
+    lifts = [{"time": day, "thickness": gb.LogNormal(mean=day, cov=0.1)} for day in range(1, 9)]
+    many = gb.Plate(fill=lifts).sampler
+    assert (many.method, gb.Plate(fill=lifts, sampler={"draws": 1000}).sampler) == ("nuts", many.replace(draws=1000))
+
+
+def test_an_outliers_predictive_draws_are_the_models_and_the_score_has_its_right_name(tmp_path):
+    rows = record()
+    rows.loc[DAYS == 245, "settlement (mm)"] -= 150
+    fit = quietly(gb.update, PLATE, rows)
+    draws = fit.trace["posterior_predictive"]["reading"].sel(observation="settlement on day 245")
+    assert float(draws.median()) == pytest.approx(1000 * truth(245), abs=15)
+    assert not any("does not fit" in text for text in fit.warnings)
+    assert fit.summary()["diagnostics"]["loo"]["method"] == "one_step_ahead"
+    gb.report(fit, tmp_path / "report.html")
+    assert "Leave-one-out" not in words_of(tmp_path / "report.html")
+
+
+def test_the_contractors_workbook_gives_the_controls_forecast_and_its_account(tmp_path):
+    for name in ("contractor.xlsx", "control.csv"):
+        assert geobayes("forecast", FAULTS / name, "--out", tmp_path / name).exit_code == 0
+    ours, control = ((tmp_path / name / "forecast.csv").read_bytes() for name in ("contractor.xlsx", "control.csv"))
+    assert ours == control
+    page = words_of(tmp_path / "contractor.xlsx" / "report.html")
+    assert all(
+        words in page for words in ("How contractor.xlsx was read", "ground level", "less the level of the plate")
+    )
 
 
 @pytest.fixture(scope="module")
@@ -304,6 +363,17 @@ def test_an_embankments_outputs_keep_text_as_text(monitored, tmp_path):
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in html
     assert all(words in html for words in ("Asaoka", "Earliest removal", "How the forecast moved", "drains.pattern"))
+
+
+def test_a_chinese_or_korean_name_stays_as_typed(tmp_path):
+    name = "沉降板 침하판"
+    case = gb.load(FAULTS / "early_removal.toml").replace(instruments=[{"name": name}])
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        outputs.write_outputs(as_history(gb.update(case)), tmp_path)
+    assert (tmp_path / "forecast.csv").read_bytes().startswith(codecs.BOM_UTF8)
+    assert name in set(pd.read_csv(tmp_path / "forecast.csv")["instrument"])
+    figures = re.findall(r"base64,([^\"]*)", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert re.search(f"<text[^>]*>[^<]*{name}", base64.b64decode(figures[0]).decode())
 
 
 @pytest.mark.parametrize(

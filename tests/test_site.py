@@ -49,13 +49,13 @@ def values(found):
 
 @pytest.fixture(scope="module")
 def week(tmp_path_factory):
-    """Three plates with hostile names, of which the second has just jumped; and one with a word for a number."""
+    """Three plates with hostile names, of which the second has just jumped; and one with a mistyped number."""
     table, out = (
         records([*NAMES, "bad"]).astype({"settlement (mm)": object}),
         tmp_path_factory.mktemp("site") / "a" / "out",
     )
     table.loc[2 * len(DAYS) - 1, "settlement (mm)"] += 150
-    table.loc[len(table) - 2, "settlement (mm)"] = "flooded"
+    table.loc[len(table) - 2, "settlement (mm)"] = "4OO"
     case = CASE.replace(
         site={"differentials": [{"between": NAMES[::2], "maximum": "0.1 m", "quantity": "settlement", "at": 300}]}
     )
@@ -84,7 +84,7 @@ def test_long_wide_and_folder_layouts_read_alike(tmp_path):
     with pytest.raises(gb.InputError, match="holds a site of 3 plates; use update_site"):
         gb.update(gb.Plate(), table)
     with pytest.raises(gb.InputError, match="has no column settlement"):
-        read_any(gb.Plate(), wide.iloc[:, :2].set_axis(["Setzung (m)", "Damm (m)"], axis=1))
+        read_any(gb.Plate(), wide.iloc[:, :2].set_axis(["Cedimento (m)", "Rilevato (m)"], axis=1))
 
 
 def test_plates_share_one_clock_and_the_files_order_of_dates(tmp_path):
@@ -106,7 +106,7 @@ def test_one_bad_plate_is_named_and_the_worst_come_first(week):
     site = week[-1]
     assert site.converged
     assert list(site.failed) == ["bad"]
-    assert "index 42, column 'settlement (mm)': 'flooded' is not a number" in site.failed["bad"]
+    assert "index 42, column 'settlement (mm)': '4OO' is not a number" in site.failed["bad"]
     assert site.plates["plate"][0] == "bad"
     assert site.plates["probability"][1:].is_monotonic_increasing
 

@@ -130,7 +130,7 @@ def test_a_table_of_runs_is_planned_filled_in_and_never_read_as_zero(tmp_path):
     assert more["a"].values == pytest.approx(14, abs=0.1)
 
 
-def test_every_way_that_a_run_can_fail_is_reported():
+def test_every_way_that_a_run_can_fail_is_reported(tmp_path):
     code = "import sys, time; a = float(sys.argv[1]); time.sleep(60 * (a == 2))"
     code += "; print(['', 'nan', 0, 7][int(a)] if a < 4 else 1 / 0)"
     found = outcomes(scalar(python(code), timeout=3), 0, 1, 2, 3, 4)
@@ -142,11 +142,13 @@ def test_every_way_that_a_run_can_fail_is_reported():
 
     def function(a):
         time.sleep(60 * (a == 2))
+        (tmp_path / f"{a:g} finished").touch()
         return [None, np.nan, 0, 7, [1, 2]][int(a)]
 
     found = outcomes(scalar(function, timeout=3), 0, 1, 2, 3, 4)
     causes = ("gave no y", "not finite", "time-out of 3 s", "[7.0]", "has the shape (2,)")
     assert all(cause in str(each) for cause, each in zip(causes, found, strict=True))
+    assert sorted(path.name[0] for path in tmp_path.iterdir()) == ["0", "1", "3", "4"]  # nobody waited for run 2
 
 
 def test_runs_are_kept_until_the_solver_changes(tmp_path):

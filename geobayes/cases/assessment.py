@@ -15,6 +15,7 @@ from geobayes.reliability import methods
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability
 from geobayes.reliability.settings import Method, Simulation, read_method
+from geobayes.spec import with_part
 
 _OF_THE_ANSWER = ("method", "beta", "pf", "pf_error", "rough")
 _CHECK = read_method("importance_sampling")
@@ -41,6 +42,13 @@ class Subject:
 
     def solve(self, method: Method) -> Reliability:
         return methods.solve(self.problem_for(method), method, self.seed)
+
+    def at(self, moment: float) -> Self:
+        """The same limit at another time or stage. A limit that is a share of the depth changes with it."""
+        old = self.threshold
+        moved = with_part(self.case, ("limits", old.index, "at"), moment).thresholds(self.readings)
+        factor = next(each.factor for each in moved if (each.index, each.quantity) == (old.index, old.quantity))
+        return replace(self, threshold=replace(old, at=moment, factor=factor))
 
     def changed(self, case: Case, refit: bool) -> Self:
         """The same limit of a changed case. FORM needs draws only to start from, and so no new fit."""

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from geobayes import units
 from geobayes.cases.limits import THRESHOLD, TIME, Limit, Sweep, Threshold
+from geobayes.cases.plausible import implausible
+from geobayes.cases.remembering import analysis_of
 from geobayes.cases.varying import find_knob
 from geobayes.errors import InputError, Keys, suggest
 from geobayes.fields.mesh import DIRECTIONS
-from geobayes.inference.settings import NUTS, Metropolis, read_sampler
+from geobayes.inference.settings import NUTS, Metropolis, method_of, read_sampler
 from geobayes.priors.correlation import Correlation, cholesky_factors
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Input, fields_of, inputs_of, marginal, marginals_of
@@ -143,10 +145,10 @@ class Case(Spec):
     sampler: Annotated[NUTS | Metropolis, BeforeValidator(read_sampler)] = NUTS()
     correlations: tuple[Correlation, ...] = ()
 
-    _sampler_from = staticmethod(read_sampler)  # settings from a name or a table, with the kind's defaults
     axis: ClassVar[tuple[str, str]] = ("at", "")  # what a forecast's `at` measures, and its unit
     leading: ClassVar[tuple[str, ...]] = ()  # the quantities whose forecasts head the report
     informed_prior: ClassVar[bool] = True  # whether the forecast before any reading is worth showing
+    is_time_series: ClassVar[bool] = False  # whether each reading is weighed given only the earlier ones
     staged: ClassVar[bool] = True  # whether readings come in stages, after a fit to none
     # For a limit that names no method: before readings, and after them
     usual_methods: ClassVar[tuple[tuple[str, ...], ...]] = (("posterior",), ("posterior",))
@@ -223,7 +225,7 @@ class Case(Spec):
 
     def cautions(self) -> list[str]:
         """What a user should know about the specification itself."""
-        return [
+        return implausible(self.inputs()) + [
             f"{lost:.1%} of the prior of {item.name} was "
             f"{'held at the end of its range' if item.measure.held else 'cut off'}, because it {item.measure.rule()}."
             for item in self.inputs()
@@ -241,8 +243,18 @@ class Case(Spec):
         return pd.DataFrame(wide.values())
 
     def choose_sampler(self, asked: Any) -> NUTS | Metropolis:
-        """The sampler `asked` for, or the case's own. Named, it keeps the case's settings if they are for it."""
+        """The sampler `asked` for, or the case's own. Named, it keeps the case's settings if they are for it.
+
+        So does a table of settings that leaves the method open.
+        """
+        if isinstance(asked, Mapping) and method_of(asked) is None:
+            return self.sampler.replace(**asked)
         return self.sampler if asked in (None, self.sampler.method) else self._sampler_from(asked)
+
+    @staticmethod
+    def _sampler_from(given: object) -> NUTS | Metropolis:
+        """Settings from a name or a table, with the kind's defaults."""
+        return read_sampler(given)
 
     def cuts(self, readings: Readings) -> list[float]:
         """Where staged updating refits."""
@@ -279,7 +291,11 @@ class Case(Spec):
         return []
 
     def analysis(self) -> Analysis:
-        return _analysis_of(self)
+        return analysis_of(self, self.user_function())
+
+    def user_function(self) -> Callable[..., Any] | None:
+        """The user's own code in the case, if there is any."""
+        return None
 
     @abstractmethod
     def _analysis(self) -> Analysis: ...
@@ -289,8 +305,3 @@ class Case(Spec):
 
     @abstractmethod
     def _build(self, readings: Readings) -> pm.Model: ...
-
-
-@lru_cache(maxsize=8)
-def _analysis_of(case: Case) -> Analysis:
-    return case._analysis()

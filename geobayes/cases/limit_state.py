@@ -72,6 +72,9 @@ class LimitState(Case):
     def thresholds(self, readings: Readings) -> list[Threshold]:
         return [Threshold(0, self.name, "margin", "minimum", 0.0, None)]
 
+    def user_function(self) -> Any:
+        return self.function if callable(self.function) else None
+
     def limit_of(self, threshold: Threshold) -> Limit:
         return Limit(method=self.method, sweeps=self.sweeps)
 

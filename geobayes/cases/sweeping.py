@@ -1,6 +1,6 @@
 """Beta against an input, a time or the threshold; and the value that meets a target."""
 
-from dataclasses import replace
+import math
 from functools import partial
 from typing import Any
 
@@ -42,7 +42,7 @@ class Dial:
         subject = self.subject
         if self.knob:
             return subject.changed(self.knob.turn(subject.case, number), refit=self.method.name not in ("form", "sorm"))
-        return replace(subject, threshold=replace(subject.threshold, at=number)) if self.vary == TIME else subject
+        return subject.at(number) if self.vary == TIME else subject
 
     def solve(self, number: float) -> Reliability:
         if self.vary == THRESHOLD:
@@ -76,7 +76,16 @@ class Dial:
         else:
             low, high = np.quantile(self.responses(), [0.002, 0.998])
             numbers = np.linspace(low, high, CDF_POINTS).tolist()
-        return numbers, [attempt(partial(self.solve, number)) for number in numbers]
+        return numbers, [self._attempt(number) for number in numbers]
+
+    def _attempt(self, number: float) -> Reliability:
+        """A value whose refit does not converge gives a marked result, so that the others are kept."""
+        try:
+            return attempt(partial(self.solve, number))
+        except ConvergenceError as error:
+            name = self.subject.threshold.name
+            reason = f"For the limit {name!r}, {error}."
+            return Reliability(name, self.method.name, math.nan, 0, converged=False, warnings=(reason,))
 
     def responses(self) -> np.ndarray:
         problem = self.subject.problem
@@ -91,7 +100,7 @@ def run_sweep(subject: Subject, sweep: Sweep) -> tuple[Row, list[str]]:
     """An entry of the summary's `sweeps`, and its warnings."""
     dial, name = Dial(subject, sweep.vary, sweep.method), subject.threshold.name
     numbers, results = dial.scan(sweep)
-    kept = ("beta", "pf", "pf_low", "pf_high", "bound", "importance")
+    kept = ("beta", "pf", "converged", "pf_low", "pf_high", "bound", "importance")
     rows = [
         {"value": number} | {key: each for key, each in result.summary().items() if key in kept}
         for number, result in zip(numbers, results, strict=True)

@@ -182,7 +182,7 @@ def backtest(
     column: Columns = None,
 ) -> None:
     """Refit at past dates, and score the forecasts."""
-    from geobayes.atomic import write_files
+    from geobayes.atomic import write_results
     from geobayes.cases.base import Readings
     from geobayes.reporting import outputs, terminal, words
 
@@ -196,9 +196,7 @@ def backtest(
 
             result = backtest_on(keeping_runs(case, out), read, cut or None, settings, seed, progress)
         summary = result.summary()
-        write_files(
-            {out / names[0]: outputs.as_csv(result.forecasts), out / names[1]: outputs.as_json(summary).encode()}
-        )
+        write_results(out, {names[0]: outputs.as_csv(result.forecasts), names[1]: outputs.as_json(summary).encode()})
     if json:
         sys.stdout.write(outputs.as_json(summary))
     else:

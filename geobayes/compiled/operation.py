@@ -5,7 +5,6 @@ from collections.abc import Callable
 from hashlib import sha256
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
@@ -15,6 +14,8 @@ from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.blockwise import vectorize_node_fallback
+
+from geobayes.compiled.jit import njit
 
 
 class CompiledOp(Op):
@@ -37,7 +38,7 @@ class CompiledOp(Op):
     ) -> None:
         self.key = sha256(f"{function.__name__}{signature}{source}".encode()).hexdigest()
         CACHED_SRC_FUNCTIONS[function] = self.key
-        self.function = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=False)(function)
+        self.function = njit(cache=True, nogil=True, error_model="numpy", fastmath=False)(function)
         self.backward, self.differentiable, self._again = backward, differentiable, again
         self.dims = [
             [re.findall(r"\w+", each) for each in re.findall(r"\(.*?\)", side)] for side in signature.split("->")

@@ -7,7 +7,8 @@ vertical Markov process, and what is set aside could be anywhere in a wide range
 import math
 
 import numpy as np
-from numba import njit
+
+from geobayes.compiled.jit import njit
 
 ENTRY = 9.0  # minus the log of the chance that a spike starts at a given reading
 RANGE = 3.0  # of log qc, over which a spike's readings may lie

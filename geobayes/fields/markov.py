@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numba import njit
 from pytensor.tensor import TensorVariable as Tensor
 
+from geobayes.compiled.jit import njit
 from geobayes.compiled.operation import CompiledOp
 
 

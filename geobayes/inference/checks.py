@@ -12,6 +12,9 @@ from geobayes.inference.diagnostics import Row, describe, elements
 
 SURPRISE = 0.02  # a predictive check warns below this probability
 MAX_PARETO_K = 0.7
+# Attributes of a trace's groups: what each log likelihood is conditional on, and the indices of readings not to check
+GIVEN, EARLIER = "given", "the earlier readings"
+SET_ASIDE = "set_aside"
 _SCORES = ndtri(np.array([0.005, 0.05, 0.5, 0.95, 0.995]))
 
 
@@ -21,11 +24,13 @@ def check(groups: Mapping[str, xr.Dataset], relative_ess: float) -> tuple[Row, l
         return {}, []
     observed = dict(elements(groups["observed_data"]))
     results = {
-        group: _predictive(dict(elements(groups[group])), observed)
+        group: _predictive(dict(elements(groups[group])), _to_check(observed, groups[group]))
         for group in ("prior_predictive", "posterior_predictive")
         if group in groups
     }
     results["loo"] = _loo(dict(elements(groups["log_likelihood"])), relative_ess)
+    is_sequential = groups["log_likelihood"].attrs.get(GIVEN) == EARLIER
+    results["loo"]["method"] = "one_step_ahead" if is_sequential else "leave_one_out"
 
     found = []
     for group, opening, source, advice in (
@@ -39,6 +44,11 @@ def check(groups: Mapping[str, xr.Dataset], relative_ess: float) -> tuple[Row, l
                 f"{worst['q05']:.3g} to {worst['q95']:.3g} (90% band). Check {advice} before relying on the forecast."
             )
     return results, found
+
+
+def _to_check(observed: dict[str, np.ndarray], simulated: xr.Dataset) -> dict[str, np.ndarray]:
+    set_aside = set(map(int, simulated.attrs.get(SET_ASIDE, "").split()))
+    return {label: value for index, (label, value) in enumerate(observed.items()) if index not in set_aside} or observed
 
 
 def plain(label: str) -> str:
@@ -78,7 +88,11 @@ def _predictive(simulated: Mapping[str, np.ndarray], observed: Mapping[str, np.n
 
 
 def _loo(log_likelihood: Mapping[str, np.ndarray], relative_ess: float) -> Row:
-    """ArviZ's Pareto-smoothed leave-one-out estimate, over all observed variables together."""
+    """ArviZ's Pareto-smoothed leave-one-out estimate, over all observed variables together.
+
+    For a time series the terms are each reading's density given the earlier ones, so their sum scores forecasts one
+    step ahead, and is no leave-one-out estimate.
+    """
     from arviz_stats.base import array_stats
 
     rows = []

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numba import njit
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MvNormalRV
+
+from geobayes.compiled.jit import njit
 
 
 @njit(cache=True, error_model="numpy", fastmath=False)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from geobayes.compiled.jit import njit
 
 DEGREES = 6  # of freedom, of the independence proposal's Student t
 

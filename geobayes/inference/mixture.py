@@ -37,7 +37,7 @@ def describe(means: np.ndarray, sds: np.ndarray) -> Row:
 
 
 def exceedance(means: np.ndarray, sds: np.ndarray, limit: np.ndarray | float, error: bool = True) -> Row:
-    """The probability `pf` of passing `limit`, its Monte Carlo standard error, and beta = -Phi^-1(pf)."""
+    """The probability `pf` of exceeding `limit`, its Monte Carlo standard error, and beta = -Phi^-1(pf)."""
     from arviz_stats.base import array_stats
 
     scores = (means - limit) / np.maximum(sds, _NARROWEST)

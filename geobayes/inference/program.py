@@ -240,7 +240,7 @@ def _fingerprint(outputs: list[Tensor]) -> tuple[Hashable, list[Tensor]]:
         if variable not in numbers:
             numbers[variable] = len(numbers)
             is_data = isinstance(variable, TensorSharedVariable)
-            key.append(variable.signature() if isinstance(variable, Constant) else (variable.type, is_data))
+            key.append(_signature(variable) if isinstance(variable, Constant) else (variable.type, is_data))
             if is_data:
                 shared.append(variable)
         return numbers[variable]
@@ -249,6 +249,13 @@ def _fingerprint(outputs: list[Tensor]) -> tuple[Hashable, list[Tensor]]:
         key.append((node.op, *map(number, node.inputs), *map(number, node.outputs)))
     key.append(tuple(map(number, outputs)))
     return tuple(key), shared
+
+
+def _signature(constant: Constant) -> Hashable:
+    """An array is copied, since a constant shares its memory with the user's, who may change it."""
+    if isinstance(constant.data, np.ndarray):
+        return constant.type, constant.data.shape, constant.data.tobytes()
+    return constant.signature()
 
 
 def is_standard_normal(model: pm.Model) -> bool:

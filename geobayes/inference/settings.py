@@ -71,22 +71,29 @@ type Sampler = NUTS | Metropolis
 SAMPLERS: dict[str, type[Sampler]] = {"nuts": NUTS, "metropolis": Metropolis}
 
 
-def read_sampler(given: object) -> Sampler:
-    """Settings from a sampler's name, a table of them, or themselves."""
+def read_sampler(given: object, default: str = "nuts") -> Sampler:
+    """Settings from a sampler's name, a table of them, or themselves.
+
+    A table that names no method is for the one that has all of its keys, or if both have, for the `default`.
+    """
     if isinstance(given, NUTS | Metropolis):
         return given
     if isinstance(given, Mapping):
-        return select({"method": "nuts", **given}, "method", SAMPLERS)
+        return select({"method": method_of(given) or default, **given}, "method", SAMPLERS)
     if str(given).lower() not in SAMPLERS:
         raise InputError(f"unknown sampler {given!r}; {suggest(str(given), SAMPLERS)}")
     return SAMPLERS[str(given).lower()]()
 
 
+def method_of(table: Mapping[str, object]) -> str | None:
+    """The method that a table of settings names or implies, if it does."""
+    fitting = [name for name, settings in SAMPLERS.items() if table.keys() <= settings.model_fields.keys()]
+    return str(table["method"]) if "method" in table else fitting[0] if len(fitting) == 1 else None
+
+
 def with_usual(given: object, nuts: Mapping[str, float], metropolis: Mapping[str, float]) -> Sampler:
-    """The same, with a kind's own defaults for whatever a name or a table leaves out."""
-    if isinstance(given, NUTS | Metropolis):
-        return given
-    chosen = read_sampler(given)
+    """For a kind whose default is Metropolis-Hastings, with its own values for whatever is left out."""
+    chosen = read_sampler(given, default="metropolis")
     usual = nuts if isinstance(chosen, NUTS) else metropolis
     return chosen.replace(**{key: value for key, value in usual.items() if key not in chosen.model_fields_set})
 

@@ -89,7 +89,8 @@ def _project(table: pd.DataFrame, rows: pd.Series, columns: list[str], source: i
 
     try:
         transformer = Transformer.from_crs(source, target, always_xy=True)
-        projected = transformer.transform(*table.loc[rows, columns].to_numpy().T.tolist(), errcheck=True)
+        east, north = table.loc[rows, columns].to_numpy().T.tolist()
+        projected = transformer.transform(east, north, errcheck=True)
     except ProjError as error:
         raise InputError(f"its coordinates cannot be brought from EPSG:{source} to EPSG:{target} ({error})") from None
     table.loc[rows, ["x", "y"]] = np.array(projected).T.round(3)

@@ -145,11 +145,11 @@ def _holds_elevations(table: Table, ids: np.ndarray, vertical: np.ndarray, groun
         return False
     steps = np.diff(vertical)[ids[1:] == ids[:-1]]
     is_falling = len(steps) > 0 and np.median(steps) < 0
-    if not np.isnan(ground_level).all() and (vertical <= np.nanmax(ground_level) + 0.01).all():
-        return (
-            bool(is_falling and (vertical.max() > 0 or np.nanmax(ground_level) <= 0)) or abs(vertical).min() > MAX_START
-        )
-    return bool(is_falling and vertical.max() > 0) or abs(vertical).min() > MAX_START
+    if abs(vertical).min() > MAX_START:
+        return True
+    # A z that falls from zero or less may be a depth counted upwards, unless the ground itself is below the datum.
+    is_ground_low = bool((ground_level <= 0).all() and (vertical <= ground_level + 0.01).all())
+    return bool(is_falling and (vertical.max() > 0 or is_ground_low))
 
 
 def _below_ground(table: Table, ids: np.ndarray, elevation: np.ndarray, ground_level: np.ndarray) -> np.ndarray:

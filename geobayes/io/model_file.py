@@ -9,8 +9,9 @@ from geobayes.cases import KINDS
 from geobayes.cases.base import Case
 from geobayes.cases.solver.outside import BarredCommand
 from geobayes.errors import InputError, Keys
+from geobayes.inference.settings import method_of
 from geobayes.spec import parts, select, with_part
-from geobayes.tables.content import read_bytes
+from geobayes.tables.content import BACKSLASH_HINT, read_bytes
 from geobayes.tables.encoding import decode
 from geobayes.tables.source import ReadingsFile
 
@@ -31,9 +32,14 @@ def load(path: str | os.PathLike[str], *, allow_command: bool = False) -> Case:
         text = re.sub(r"\r\n?", "\n", decode(content, legacy=False))
         table = tomllib.loads(text)
         check_format(table.pop("format", None), FORMAT)
+        if isinstance(table.get("sampler"), dict) and method_of(table["sampler"]) is None:
+            table["sampler"]["method"] = "nuts"  # as format 1 defines it, whatever the kind's own default
         case = select(table, "kind", KINDS)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         cause, _, where = str(error).partition(" (at ")
+        line = re.match(r"line (\d+)", where)
+        if line and "\\" in text.split("\n")[int(line[1]) - 1]:
+            cause += f"; {BACKSLASH_HINT}"
         raise InputError(f"not valid TOML: {cause}", file=path, place=where.removesuffix(")")) from None
     except InputError as error:
         raise located(error, path, text) from None

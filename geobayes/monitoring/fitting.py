@@ -12,6 +12,7 @@ from geobayes.cases.base import Readings, Row
 from geobayes.cases.settlement.schedule import Plan
 from geobayes.errors import GeobayesError
 from geobayes.inference.settings import Sampler
+from geobayes.io.versions import versions
 from geobayes.monitoring import between, pooling
 from geobayes.monitoring.plate import fit_plate
 from geobayes.monitoring.records import Records
@@ -41,7 +42,9 @@ class SiteFitter:
     def __init__(self, records: Records, sampler: Sampler, seed: int, store: Store) -> None:
         self.records, self.sampler, self.seed, self.store = records, sampler, seed, store
         self.case, self.fitted = records.plate_case, Fitted(dict(records.readings), failed=dict(records.failed))
-        self._common = digest(code(), self.case.model_dump(mode="json"), sampler.model_dump(mode="json"), seed)
+        self._common = digest(
+            code(), versions(), self.case.model_dump(mode="json"), sampler.model_dump(mode="json"), seed
+        )
         self._pool: pooling.Pool | None = None
 
     def run(self) -> Fitted:

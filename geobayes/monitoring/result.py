@@ -73,7 +73,7 @@ class SiteForecast:
 
     @property
     def differentials(self) -> pd.DataFrame:
-        """The settlement of `plate` less that of `other`, and the chance `pf` that its size passes the `maximum`."""
+        """The settlement of `plate` less that of `other`, and the chance `pf` that its size exceeds the `maximum`."""
         rows = self._summary["differentials"]
         return _table([dict(zip(("plate", "other"), row["between"], strict=True)) | row for row in rows]).drop(
             columns="between", errors="ignore"

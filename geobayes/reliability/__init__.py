@@ -1,1 +1,1 @@
-"""The probability of passing a limit, on any PyMC graph, before or after readings. Nothing here knows about soil."""
+"""The probability of exceeding a limit, on any PyMC graph, before or after readings. Nothing here knows about soil."""

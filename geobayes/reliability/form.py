@@ -47,17 +47,13 @@ def design_points(problem: Problem, method: str = "form") -> DesignPoints:
     """Search from the likeliest point, and then from all round it for rivals."""
     mode, directions, size = problem.mode, _directions(problem.size), problem.size
     margin, weighed = problem.slopes(1.0, 0.0), problem.posterior is not None
-    density = problem.slopes(0.0, 1.0) if weighed else margin
-    graph = (margin.address, margin.table, density.address, density.table, *problem.frame)
-    least = -density.both(problem.unwhiten(mode))[0] if weighed else 0.0
+    least = -problem.slopes(0.0, 1.0).both(problem.unwhiten(mode))[0] if weighed else 0.0
     centre = margin.both(problem.unwhiten(mode))[0]
     side = 1.0 if (centre if math.isfinite(centre) else problem.evaluate(mode[None])[0][0]) > 0 else -1.0
     found: list[tuple[float, np.ndarray]] = []
 
     def run(starts: np.ndarray) -> tuple[np.ndarray, int, int]:
-        ends, outcomes = search.search(graph, starts, np.array([point for _, point in found]).reshape(-1, size))
-        margin.check()
-        density.check()
+        ends, outcomes = _search(problem, starts, np.array([point for _, point in found]).reshape(-1, size))
         for end, (status, cost, along, _) in zip(ends, outcomes.tolist(), strict=True):
             # The far edge of a band of failure meets the conditions too, with its slope the wrong way.
             if status == search.FOUND and side * along < 1e-3 and cost > least - 1e-3:
@@ -84,6 +80,22 @@ def design_points(problem: Problem, method: str = "form") -> DesignPoints:
         count += run(mode + np.concatenate([-reach[None], radius * around]))[2]
     found.sort(key=lambda pair: pair[0])
     return DesignPoints(np.array([point for _, point in found]), [distance for distance, _ in found], side, count)
+
+
+def search_from(problem: Problem, starts: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Where the search from each start ended, and how; and the evaluations of them all."""
+    ends, outcomes = _search(problem, np.ascontiguousarray(starts), np.ascontiguousarray(known))
+    return ends, outcomes[:, 0].astype(int), int(outcomes[:, 3].sum())
+
+
+def _search(problem: Problem, starts: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    margin = problem.slopes(1.0, 0.0)
+    density = margin if problem.posterior is None else problem.slopes(0.0, 1.0)
+    graph = (margin.address, margin.table, density.address, density.table, *problem.frame)
+    ends, outcomes = search.search(graph, starts, known)
+    margin.check()
+    density.check()
+    return ends, outcomes
 
 
 def _probe(problem: Problem, side: float) -> tuple[np.ndarray, int]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.reliability import chaos, form, fuzzy, moments, simulation, subset
+from geobayes.reliability import chaos, form, fuzzy, importance, moments, simulation, subset
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability, beta_of
 from geobayes.reliability.settings import METHODS, Method, MonteCarlo, Simulation
@@ -26,7 +26,7 @@ _SOLVERS: dict[str, Callable[[Problem, Any, int], Reliability]] = {
     "form": lambda problem, settings, seed: form.form(problem),
     "sorm": lambda problem, settings, seed: form.sorm(problem),
     "monte_carlo": simulation.monte_carlo,
-    "importance_sampling": simulation.importance_sampling,
+    "importance_sampling": importance.importance_sampling,
     "subset_simulation": subset.subset_simulation,
     "chaos": chaos.chaos,
     "point_estimates": lambda problem, settings, seed: moments.point_estimates(problem),

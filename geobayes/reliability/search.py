@@ -10,8 +10,8 @@ constraint is scaled by its own gradient at every step, so that the units and st
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from geobayes.compiled.jit import njit
 from geobayes.inference.loops import value_at
 
 FOUND, FLAT, STALLED, TOO_FAR, KNOWN = range(5)

@@ -1,51 +1,20 @@
-"""Monte Carlo and importance sampling. After readings, both weigh their samples by the posterior's density."""
+"""Monte Carlo, plain or from a proposal. After readings, samples are weighed by the posterior's density."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betaincinv, logsumexp
+from scipy.special import betaincinv
 
-from geobayes.errors import ConvergenceError
 from geobayes.inference.proposal import Mixture
-from geobayes.reliability import batches, subset
-from geobayes.reliability.form import design_points
+from geobayes.reliability import batches
 from geobayes.reliability.problem import Problem
+from geobayes.reliability.proposals import Fitted, Proposal
 from geobayes.reliability.result import Reliability, beta_of, of_the_other_side
 from geobayes.reliability.settings import MonteCarlo, Simulation
 
 _ELEMENTS = 2**17  # in one batch of normals, so that it stays in the processor's cache
-_FEWEST = 50  # effective samples of failure, below which weights cannot judge their own error
-_ROUNDS, _TRIALS = 3, 3000  # of refining a proposal
-
-
-@dataclass(frozen=True)
-class _Normals:
-    """Unit normals at `centres`, as a proposal for the standard normal."""
-
-    centres: np.ndarray
-    shares: np.ndarray
-
-    def __call__(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        points = rng.standard_normal((count, self.centres.shape[1]))
-        points += self.centres[rng.choice(len(self.shares), count, p=self.shares)]
-        ratios = points @ self.centres.T - 0.5 * (self.centres**2).sum(axis=1)
-        return points, -logsumexp(ratios, axis=1, b=self.shares)
-
-
-@dataclass(frozen=True)
-class _Fitted:
-    """A proposal for a posterior. Its density is counted from its height at the centre, to keep weights in range."""
-
-    mixture: Mixture
-
-    def __call__(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        points = self.mixture.draw(count, rng)
-        return points, self.mixture.log_density(0 * points[:1]) - self.mixture.log_density(points)
-
-
-type Proposal = Callable[[int, np.random.Generator], tuple[np.ndarray, np.ndarray]]
+FEWEST_FAILURES = 50  # effective samples of failure, below which weights cannot judge their own error
 
 
 @dataclass(frozen=True)
@@ -77,54 +46,9 @@ class _Batch:
 
 def monte_carlo(problem: Problem, settings: Simulation, seed: int) -> Reliability:
     proposal = (
-        None if problem.posterior is None else _Fitted(Mixture.like(problem.white_draws(), np.random.default_rng(seed)))
+        None if problem.posterior is None else Fitted(Mixture.like(problem.white_draws(), np.random.default_rng(seed)))
     )
-    return _simulate(problem, settings, seed, proposal, 1.0, 0)
-
-
-def importance_sampling(problem: Problem, settings: Simulation, seed: int) -> Reliability:
-    """Around every design point. After readings, or where FORM fails, a pilot run finds where failure lies."""
-    if problem.posterior is None:
-        try:
-            found = design_points(problem)
-        except ConvergenceError:
-            pass
-        else:
-            # Every design point keeps a share, since its curvature may give it more probability than its beta does.
-            shares = np.exp(0.25 * (found.distances[0] ** 2 - np.square(found.distances)))
-            normals = _Normals(found.points, shares / shares.sum())
-            return _simulate(problem, settings, seed, normals, found.side, found.evaluations)
-
-    side = subset.rarer_side(problem)
-    pilot = subset.descend(problem, side, 1000, batches.generator(seed, 0, 1))
-    if not len(pilot.failures):
-        return subset.bound(problem, settings, pilot.chance, pilot.evaluations, side)
-    proposal: Proposal
-    spent = pilot.evaluations
-    if problem.posterior is None:
-        centres = pilot.failures[:: -(-len(pilot.failures) // 100)]
-        proposal = _Normals(centres, np.full(len(centres), 1 / len(centres)))
-    else:
-        failures = Mixture.like(_refined(problem, side, pilot.failures, seed), np.random.default_rng(seed))
-        proposal, spent = (
-            _Fitted(Mixture.like(problem.white_draws(), np.random.default_rng(seed)).beside(failures)),
-            spent + _ROUNDS * _TRIALS,
-        )
-    return _simulate(problem, settings, seed, proposal, side, spent)
-
-
-def _refined(problem: Problem, side: float, failures: np.ndarray, seed: int) -> np.ndarray:
-    """Better samples of failure after readings. A pilot's come from few ancestors, and may miss most of the region."""
-    rng = batches.generator(seed, 0, 2)
-    for _ in range(_ROUNDS):
-        points, log_weights = _Fitted(Mixture.like(failures, rng))(_TRIALS, rng)
-        margins, densities = problem.evaluate(points)
-        log_weights = np.where((margins <= 0) == (side > 0), log_weights + densities, -np.inf)
-        if np.isfinite(log_weights).sum() > _FEWEST + 2 * problem.size:
-            # Capping the largest weights keeps a round from collapsing onto a few points.
-            weights = np.exp(np.minimum(log_weights - np.sort(log_weights)[-max(30, 2 * problem.size)], 0))
-            failures = rng.choice(points, 1000, p=weights / weights.sum())
-    return failures
+    return simulate(problem, settings, seed, proposal, 1.0, 0)
 
 
 def count_draws(problem: Problem, margins: np.ndarray | None = None) -> Reliability:
@@ -138,7 +62,7 @@ def count_draws(problem: Problem, margins: np.ndarray | None = None) -> Reliabil
     return replace(result, warnings=batches.cautions(result, MonteCarlo()))
 
 
-def _simulate(
+def simulate(
     problem: Problem, settings: Simulation, seed: int, proposal: Proposal | None, side: float, spent: int
 ) -> Reliability:
     most, precision = batches.effort(problem, settings, usual=0.01)
@@ -175,7 +99,7 @@ def _simulate(
     result = estimate(batches.in_rounds(batch, min(2, last), wanted))
     result = result if side > 0 else of_the_other_side(result)
     cautions = batches.cautions(result, settings)
-    if not cautions and result.details.get("effective_failures", _FEWEST) < _FEWEST:
+    if not cautions and result.details.get("effective_failures", FEWEST_FAILURES) < FEWEST_FAILURES:
         cautions = (f"For the limit {problem.name!r}, a few samples carry the estimate. Try subset simulation.",)
     return replace(result, warnings=cautions)
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geobayes.atomic import write_files
+from geobayes.atomic import write_results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,9 +22,13 @@ def as_json(summary: dict[str, Any]) -> str:
 
 
 def as_csv(table: "pd.DataFrame") -> bytes:
-    """A user's text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """A user's text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Excel takes a file for UTF-8 only by its byte-order mark. Plain ASCII needs none, and scripts prefer that.
+    """
     safe = table.map(lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell)
-    return str(safe.to_csv(index=False, float_format="%.8g", lineterminator="\n")).encode()
+    text = str(safe.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def as_workbook(tables: "dict[str, pd.DataFrame]") -> bytes:
@@ -82,4 +86,4 @@ def write_outputs(history: "History", folder: Path) -> None:
         as_csv(forecast),
         encode(history),
     )
-    write_files({folder / name: content for name, content in zip(NAMES, contents, strict=True)})
+    write_results(folder, dict(zip(NAMES, contents, strict=True)))

@@ -11,7 +11,7 @@ from geobayes.atomic import write_files
 from geobayes.cases.base import Case, Row
 from geobayes.inference import checks, diagnostics
 from geobayes.monitoring.result import SiteForecast
-from geobayes.reporting import limit_words, plots, site_page, words
+from geobayes.reporting import fonts, limit_words, plots, site_page, words
 from geobayes.reporting.drawing import STYLE
 from geobayes.reporting.templates import input_table, template
 from geobayes.reporting.words import Table
@@ -47,6 +47,7 @@ def render(history: History) -> str:
         inputs=input_table(case),
         readings=words.reading_table(case, summary),
         account=words.account_table(summary),
+        is_time_series=case.is_time_series,
         assumptions=case.assumptions(),
         image=lambda name: _image(history, name),
         figure=words.figure,
@@ -58,7 +59,7 @@ def render(history: History) -> str:
 def _image(history: History, name: str) -> str | None:
     if (figure := plots.draw(history, name)) is None:
         return None
-    with matplotlib.rc_context(STYLE):
+    with fonts.svg_text(figure) as text_style, matplotlib.rc_context(STYLE | text_style):
         figure.savefig(
             stream := io.BytesIO(), format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )

@@ -6,7 +6,15 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from geobayes.errors import InputError, suggest
-from geobayes.reporting import field_plots, fit_plots, forecast_plots, reliability_plots, solver_plots, strength_plots
+from geobayes.reporting import (
+    field_plots,
+    fit_plots,
+    fonts,
+    forecast_plots,
+    reliability_plots,
+    solver_plots,
+    strength_plots,
+)
 from geobayes.reporting.drawing import STYLE
 from geobayes.results import Fit, History, as_history
 
@@ -44,4 +52,7 @@ def plot(result: Fit | History, name: str = "forecast") -> Figure:
 
 def draw(history: History, name: str) -> Figure | None:
     with matplotlib.rc_context(STYLE):
-        return _FIGURES[name](history)
+        figure = _FIGURES[name](history)
+        if figure is not None:
+            fonts.add_fallbacks(figure)
+    return figure

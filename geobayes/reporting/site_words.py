@@ -88,7 +88,7 @@ def differential_table(summary: Row) -> Table:
         + [f"±{row['maximum']:g}", chance(row)]
         for row in summary["differentials"]
     ]
-    return Table(["Difference", "In", "On", "Forecast", "90% band", "Limit", "Chance of passing it"], rows, labels=2)
+    return Table(["Difference", "In", "On", "Forecast", "90% band", "Limit", "Chance of exceeding it"], rows, labels=2)
 
 
 def refitted(summary: Row) -> str:

@@ -73,7 +73,7 @@ def find_blocks(grid: Grid, lines: Iterable[Line], clocks_in: ClockFinder) -> li
         end = _close(blocks[-1], waiting)
         is_header = {index for index, _ in headers}
         footer = [line for index, line in enumerate(waiting) if index >= end and index not in is_header]
-        blocks[-1].notes += [passed_over(grid, line) for line in footer if _is_worth_a_note(line)]
+        blocks[-1].notes += _notes_on(blocks[-1], footer)
     elif headers:  # a header, and nothing read yet
         index, clocks = max(headers, key=lambda header: _known_cells(waiting[header[0]]))
         blocks.append(_start(grid, waiting, index, clocks[0]))
@@ -144,7 +144,8 @@ def _header_above(line: Line, waiting: list[Line], headers: list[tuple[int, list
     """If this line is the first of a table's readings: which waiting line is its header, and its column of times."""
     fitting = []
     for index, clocks in headers[-MAX_HEADER_DEPTH:]:
-        clock = next((each for each in clocks if _holds_readings(line, each)), None)
+        dates_first = sorted(clocks, key=lambda each: not cells.is_date(_cell(line, each)))
+        clock = next((each for each in dates_first if _holds_readings(line, each)), None)
         if clock is not None:
             fitting.append((index, clock))
     if not fitting:
@@ -259,8 +260,10 @@ def _is_summary(line: Line) -> bool:
     return first.has(Term.CUMULATIVE, Term.STATISTIC) and not first.name
 
 
-def _is_worth_a_note(line: Line) -> bool:
-    return bool(_filled(line)) and not all(headings.is_unit(header_text(cell)) for cell in _filled(line))
+def _notes_on(block: Block, lines: list[Line]) -> list[str]:
+    """A note for each line that is passed over, unless it only repeats the units."""
+    worth_it = [line for line in lines if not all(headings.is_unit(header_text(cell)) for cell in _filled(line))]
+    return [passed_over(block.grid, line) for line in worth_it]
 
 
 def _close(block: Block, waiting: list[Line]) -> int:
@@ -270,9 +273,9 @@ def _close(block: Block, waiting: list[Line]) -> int:
     for index, line in enumerate(waiting):
         is_row = _has_time(line, block.clock) or _has_number(line, block.clock)
         if _is_summary(line) and is_row:
-            block.notes.append(passed_over(block.grid, line))
+            block.notes += _notes_on(block, waiting[end : index + 1])
         elif is_row and not _is_label(line, last_row) and len(_filled(line)) > _is_text(line):
-            block.notes += [passed_over(block.grid, each) for each in waiting[end:index] if _is_worth_a_note(each)]
+            block.notes += _notes_on(block, waiting[end:index])
             block.rows.append(line)
         else:
             continue
@@ -289,7 +292,7 @@ def _is_text(line: Line) -> bool:
 def _resume(blocks: list[Block], waiting: list[Line], line: Line) -> None:
     """Deal with the lines between two rows of readings. A subheading starts a block with the same header."""
     block = blocks[-1]
-    subheadings = []
+    subheadings: list[Line] = []
     for each in waiting:
         if _has_time(each, block.clock) and len(_filled(each)) > _is_text(each):
             block.rows.append(each)
@@ -307,7 +310,7 @@ def _resume(blocks: list[Block], waiting: list[Line], line: Line) -> None:
 
 def _repeated_clocks(texts: list[str], clock: int) -> list[int]:
     """Where the header of the dates stands again, for another table beside the first."""
-    first = headings.parse(texts[clock])
+    first = headings.parse(texts[clock] if clock < len(texts) else "")
     same = [
         position
         for position, heading in enumerate(map(headings.parse, texts))

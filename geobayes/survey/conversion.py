@@ -20,7 +20,7 @@ from geobayes.tables import cells, columns
 from geobayes.tables.body import Body
 from geobayes.tables.source import ReadingsFile, option
 
-# Few plates have ever settled this far, so numbers that would pass it as centimetres are millimetres.
+# Few plates have ever settled this far, so numbers that would exceed it as centimetres are millimetres.
 MAX_LIKELY_SETTLEMENT = 15.0  # m
 LOGGER_BLANKS = (-99999, -9999, -7999, -999, 9999, 99999)
 _OPTION_NAMES = {Role.LEVEL: Role.PLATE_LEVEL, Role.HEIGHT: Role.FILL}

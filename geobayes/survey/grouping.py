@@ -19,6 +19,7 @@ NO_COLUMN = "none"  # as a header in the options: no column has this role
 SAMPLE_ROWS = 200
 FEW_PLATES = 3  # up to this many unknown words are likelier quantities in another language than plates
 
+_WITH_UNIT = re.compile(r"(?i)[-+]?[\d.,]+ ?(?:[mc]?m|ft|in|kpa)")
 # Beside dates, only these are the time. Any other column of days may be the interval between two readings.
 _PLAIN_TIMES = re.compile(r"(?:elapsed )?(?:t|time|age|days?|weeks|months|years)(?: elapsed| no)?|elapsed")
 
@@ -68,7 +69,7 @@ def sheet_columns(block: Block, wanted: Wanted) -> list[SheetColumn]:
         seen = [row[position] for _, row in sample if position < len(row) and row[position] is not None]
         role = Role.NONE if block.header_number is None else role_of(heading)
         column = SheetColumn(position, _place(block, position), heading, role)
-        column.has_numbers = any(starts_like_a_number(cell) and not cells.is_date(cell) for cell in seen)
+        column.has_numbers = any(cells.is_number(cell) or _WITH_UNIT.fullmatch(str(cell)) for cell in seen)
         _fit_to_cells(column, seen, is_clock=position == block.clock)
         columns.append(column)
     _apply_options(block, columns, wanted)
@@ -199,6 +200,10 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
     known = [each for each in numeric if each.role != Role.UNKNOWN]
     sources = [each for each in known if each.role in SOURCES]
     stated = [each for each in known if each.stated in (*SOURCES, Role.INSTRUMENT)]
+    numbered = [each for each in numeric if each.heading.unit_is("m") and re.search(r"\d", each.heading.name)]
+    if len({each.heading.name for each in numbered}) > 1:  # beside SP1 and SP2, "Total" and "Max" are about them
+        known = [each for each in known if each.stated or not _sums_up(each)]
+        sources = [each for each in sources if each in known]
     nameless = [each for each in sources if not each.doubt and each.role != Role.LEVEL]
     if nameless or (stated and len({each.heading.name for each in stated}) == 1) or _has_instruments(stated):
         return {"": _of_one_plate(known, next(iter(stated + nameless)).heading.name)}
@@ -210,7 +215,7 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
     ]
     names = list(dict.fromkeys(each.heading.name for each in sorted(leading, key=lambda each: each.position)))
     are_plates = block.names_are_plates or wanted.is_site or len(names) > FEW_PLATES
-    are_plates = are_plates or all(map(headings.is_plate_name, names))
+    are_plates = are_plates or sum(map(headings.is_plate_name, names)) > 1
     is_role_repeated = len({each.role for each in leading}) < len(leading)
     if len(names) > 1 and are_plates and is_role_repeated:
         shared = [each for each in known if not each.doubt and _can_be_shared(each)]
@@ -224,6 +229,12 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
         return {names[0]: _of_one_plate(known + [each for each in guessed if not sources], names[0])}
     unnamed = [each for each in guessed if not each.heading.name and not sources]
     return {"": known + unnamed}
+
+
+def _sums_up(column: SheetColumn) -> bool:
+    heading = column.heading
+    is_vague = column.role in (Role.SETTLEMENT, Role.INCREMENT) and not heading.has(Term.SETTLEMENT)
+    return not heading.name and (is_vague or heading.has(Term.STATISTIC))
 
 
 def _has_instruments(stated: list[SheetColumn]) -> bool:

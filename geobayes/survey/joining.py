@@ -17,7 +17,11 @@ from geobayes.tables.source import option
 
 SAME_CURVE = 0.005  # of the settlement; two sheets that agree this closely hold one plate's readings
 ROUNDING = 0.001  # m
-_NO_PLATE = re.compile(r"(?i)(?:sheet|blad|tabelle|feuil|hoja|rev|version|v|copy|page|data)\D{0,5}\d*|.*\(\d+\)|\d{4}")
+_NO_PLATE = re.compile(r"(?i)(?:sheet|blad|tabelle|feuil|hoja|page|data)\D{0,5}\d*|.*\(\d+\)|(?:19|20)\d\d")
+REVISION = re.compile(
+    r"(?i)(?<![a-z])(?:rev(?:ised|ision)?|version|old|new|current|previous|latest|copy|draft|final|backup|raw|corrected"
+    r"|superseded|oud|nieuw|alt|neu|kopie|ancien|copie|antiguo|copia)(?![a-z])|旧|副本|修订|사본|수정"
+)
 
 
 def plates_of(parts: list[Part]) -> list[Record]:
@@ -118,10 +122,12 @@ def _name_by_titles(parts: list[Part]) -> None:
         are_two_plates = all(map(_is_a_plate, names)) or (all(in_titles) and not titles_are_stale)
         if names[0] != names[1] and not are_two_plates and _is_same_curve(earlier.record, later.record):
             raise _two_sheets(earlier, later, "hold the same plate's readings")
+        if names[0] != names[1] and not all(in_titles) and any(map(REVISION.search, names)):
+            raise _two_sheets(earlier, later, "may be two versions of one plate's readings")
 
 
 def _is_a_plate(name: str) -> bool:
-    return headings.is_plate_name(name) and not _NO_PLATE.fullmatch(name)
+    return headings.is_plate_name(name) and not _NO_PLATE.fullmatch(name) and not REVISION.search(name)
 
 
 def _readings(record: Record) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from geobayes.survey.conversion import Converted, Converter
 from geobayes.survey.grouping import SheetColumn, Wanted
 from geobayes.survey.record import Record
 from geobayes.survey.roles import LEVELS, LOADING, SOURCES, Role
+from geobayes.survey.vocabulary import Term
 from geobayes.tables import cells
 from geobayes.tables.body import Body
 from geobayes.tables.opening import Opened
@@ -58,7 +59,7 @@ class BlockReader:
             splitting.Labels(column.role, splitting.filled_down(list(map(cells.text, body.column(column.position)))))
             for column in label_columns
         ]
-        parts = []
+        parts: list[Part] = []
         naming: list[splitting.Labels] = []
         for name, group in self.groups.items():
             own = [converted[column] for column in group if column in converted]
@@ -113,11 +114,8 @@ class BlockReader:
             return []
         if any(column.stated == Role.PLATE for column in self.columns):
             return [column for column in self.columns if column.stated == Role.PLATE]
-        spare = [
-            column
-            for column in self.columns
-            if column.position not in in_use and column.role != Role.DATE and not column.heading.unit
-        ]
+        spare = [column for column in self.columns if column.position not in in_use and column.role != Role.DATE]
+        spare = [column for column in spare if not column.heading.unit or column.heading.has(Term.NAME)]
         return sorted(spare, key=lambda column: column.role != Role.PLATE)[:MAX_LABELS]
 
     def _drop_what_is_no_plate(self, converted: dict[SheetColumn, Converted]) -> None:
@@ -141,6 +139,7 @@ class BlockReader:
                 continue
             account.add_column(column.place, column.heading.text, "not used")
             is_a_count = column.role in (Role.LABEL, Role.PLATE) or not column.heading.text
+            is_a_count = is_a_count or (column.heading.has(Term.TIME, Term.DAY) and not column.heading.unit_is("m"))
             if column.has_numbers and not is_a_count and self.block.header_number is not None:
                 unused.append(repr(column.heading.text))
         if unused:

@@ -149,7 +149,8 @@ def _readers(opened: Opened, wanted: Wanted, found: Plates) -> list[BlockReader]
 
 
 def _is_about_something_else(sheet: str) -> bool:
-    return headings.parse(sheet).has(Term.OTHER) and not headings.parse(sheet).has(Term.PLATE)
+    heading = headings.parse(sheet)
+    return heading.has(Term.OTHER) and not heading.has(Term.PLATE) and not joining.REVISION.search(sheet)
 
 
 def _blocks(grid: Grid, wanted: Wanted, only_head: bool = False) -> list[Block]:
@@ -230,7 +231,7 @@ def _finished(record: Record, wanted: Wanted) -> tuple[Record, Table]:
     record = rows.without_slips(record)
     if Role.PLATE not in wanted.stated and splitting.has_unnamed_curves(record):
         raise record.error(
-            f"the rows{f' of {record.name}' if record.name else ''} follow more than one curve. If they are several "
+            "the rows follow more than one curve. If they are several "
             f"plates, add a column of their names, or {rename_hint(Role.PLATE, 'its header')}; if they are one plate, "
             "use --column plate=none"
         )

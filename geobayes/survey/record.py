@@ -45,7 +45,7 @@ class Series:
 
 @dataclass(eq=False)
 class Record:
-    """`notes` are warnings, and `steps` go into the account. A `fault` is a bad cell, for which the plate is refused."""
+    """`notes` are warnings, and `steps` go into the account. A `fault` is a bad cell that ends the plate."""
 
     name: str
     source: str

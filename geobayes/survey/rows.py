@@ -48,6 +48,7 @@ def without_unfilled(record: Record) -> Record:
             elif is_empty.any() and series.role == Role.INSTRUMENT:
                 record.notes.append(_left_out(record, order[is_empty], f"have a zero for {series.header!r}"))
     unfilled[order[_formulas_run_on(record, order)]] = True
+    unfilled[order[_zeros_at_the_end(record, order)]] = True
     if not unfilled.any():
         return record
 
@@ -112,6 +113,18 @@ def _empty_zeros(values: np.ndarray) -> np.ndarray:
         is_resumed = place == len(real) or values[real[place]] / before > 0.75
         is_empty[row] = is_far and is_resumed
     return is_empty
+
+
+def _zeros_at_the_end(record: Record, order: np.ndarray) -> np.ndarray:
+    """The last rows, if their increment is zero and their fill has dropped to zero with it."""
+    source, fill = record.first(*SOURCES), record.first(Role.FILL, Role.HEIGHT, Role.LOAD, Role.GROUND_LEVEL)
+    if not source or not fill or source.role != Role.INCREMENT:
+        return np.zeros(0, int)
+    is_real = np.flatnonzero((source.values[order] != 0) | (np.nan_to_num(fill.values[order]) != 0))
+    if not len(is_real) or not np.nan_to_num(fill.values[order[is_real[-1]]]):
+        return np.zeros(0, int)
+    later = np.arange(is_real[-1] + 1, len(order))
+    return later if (fill.values[order[later]] == 0).all() else np.zeros(0, int)
 
 
 def _formulas_run_on(record: Record, order: np.ndarray) -> np.ndarray:

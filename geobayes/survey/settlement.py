@@ -12,6 +12,7 @@ from geobayes.survey.roles import LEVELS, LOADING, SOURCES, Role
 MAX_SETTLEMENT = 30.0  # m
 DISAGREEMENT = 0.2  # of the settlement; two columns that differ by more are not both right
 MIN_LIFT = 0.2  # m
+_TO_BE_SURE = "A column of the rod's length would make it exact."
 
 
 @dataclass
@@ -58,7 +59,7 @@ def derive(record: Record) -> Settlement | None:
 
 def check_size(record: Record, values: np.ndarray, name: str) -> None:
     read = values[~np.isnan(values)]
-    too_large = np.flatnonzero(abs(values - np.median(read)) > MAX_SETTLEMENT) if len(read) else ()
+    too_large = np.flatnonzero(abs(values - np.median(read)) > MAX_SETTLEMENT) if len(read) else np.zeros(0, int)
     if len(too_large):
         row = too_large[0]
         raise record.error(f"a {name} of {values[row]:g} m is not credible; check its unit", row)
@@ -120,7 +121,8 @@ def _check_alone(record: Record, series: Series) -> None:
             f"{series.header!r} starts high and dwindles, which a cumulative settlement does not. If it holds the "
             f"change since the reading before, {series.hint(Role.INCREMENT)}; if levels, name it as the plate_level"
         )
-    mended = jumps.removed(read, jumps.in_settlements(record.days()[series.is_read], read))
+    rows = np.flatnonzero(series.is_read)
+    mended = _without_extensions(record, series, rows, _without_restarts(record, series, rows, []), [])
     if not series.stated and not shapes.falls_from_above_zero(read) and shapes.falls_back(mended):
         raise record.error(
             f"{series.header!r} rises and falls back by over half, which a cumulative settlement seldom does. If it "
@@ -144,17 +146,60 @@ def _from(record: Record, series: Series) -> Settlement:
 
 def _from_cumulative(record: Record, series: Series) -> Settlement:
     rows = np.flatnonzero(series.is_read)
-    restarts = jumps.in_settlements(record.days()[rows], series.values[rows])
+    notes: list[str] = []
     values = series.values.copy()
-    values[rows] = jumps.removed(values[rows], restarts)
-    notes = [
-        f"{series.header!r} starts again from nothing on {record.places[rows[jump.index]]}, as it does when a plate "
-        f"is replaced. The {abs(jump.size) * 1000:.0f} mm before that were added to the later readings."
-        for jump in restarts
-    ]
+    values[rows] = _without_extensions(record, series, rows, _without_restarts(record, series, rows, notes), notes)
     check_size(record, values, "settlement")
+    read = values[rows]
+    if curves.is_falling(read) and -read[0] > 2 * np.ptp(read) and _is_in_metres_or_feet(series):
+        notes.append(f"{series.header!r} starts far below zero. If it holds levels, {series.hint(Role.PLATE_LEVEL)}.")
     values = downwards(values, "settlement", notes)
     return Settlement(series, values, series.unit, f"The settlement is {series.header!r}.", notes=notes)
+
+
+def _without_restarts(record: Record, series: Series, rows: np.ndarray, notes: list[str]) -> np.ndarray:
+    read = series.values[rows]
+    restarts = jumps.in_settlements(record.days()[rows], read)
+    for jump in restarts:
+        if jumps.is_change_of_unit(read, jump.index):
+            raise record.error(f"{series.header!r} seems to be in another unit from here on; use one", rows[jump.index])
+        notes.append(
+            f"{series.header!r} starts again from nothing on {record.places[rows[jump.index]]}, as it does when a "
+            f"plate is replaced. The {abs(jump.size) * 1000:.0f} mm before that were added to the later readings."
+        )
+    return jumps.removed(read, restarts)
+
+
+def _without_extensions(
+    record: Record, series: Series, rows: np.ndarray, read: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """A sheet that works the settlement out from the rod's top shows each extension that it overlooks as heave."""
+    if len(read) < shapes.MIN_READINGS:
+        return read
+    downward = np.sign(np.median(np.diff(read)))
+    levels = -downward * read
+    found = jumps.in_levels(record.days()[rows], levels, _rod_unit(series), _is_filling(record, rows))
+    # Rebound never takes a plate above its start.
+    extensions = [jump for jump in found if jump.size > 0 and levels[jump.index] > levels[0] + jumps.MIN_RISE]
+    if not extensions or any(jump.size < 0 for jump in found):
+        return read
+    extensions = [jump for jump in found if jump.index >= extensions[0].index]
+    notes += [_about_jump(record.places[rows[jump.index]], series, jump) for jump in extensions]
+    return (-downward * jumps.removed(levels, extensions)).round(7)
+
+
+def _is_in_feet(series: Series) -> bool:
+    return units.factor(series.unit or "m", "ft") == 1
+
+
+def _is_in_metres_or_feet(series: Series) -> bool:
+    return _is_in_feet(series) or units.factor(series.unit or "m", "m") == 1
+
+
+def _rod_unit(series: Series) -> float | None:
+    if series.role == Role.PLATE_LEVEL:
+        return None
+    return jumps.IMPERIAL_ROD if _is_in_feet(series) else jumps.METRIC_ROD
 
 
 def _from_increments(record: Record, series: Series) -> Settlement:
@@ -182,7 +227,7 @@ def _from_levels(record: Record, series: Series) -> Settlement:
             is_plate = is_whole_length
             how += f" less {length.header!r}"
 
-    found = jumps.in_levels(record.days()[rows], levels, series.role != Role.PLATE_LEVEL, _is_filling(record, rows))
+    found = jumps.in_levels(record.days()[rows], levels, _rod_unit(series), _is_filling(record, rows))
     notes = [_about_jump(record.places[rows[jump.index]], series, jump) for jump in found]
     mended = jumps.removed(levels, found)
     values = np.full(len(series.values), np.nan)
@@ -190,7 +235,7 @@ def _from_levels(record: Record, series: Series) -> Settlement:
     check_size(record, values, "settlement")
     if series.role == Role.LEVEL and found and not length:
         is_plate = False
-    unit = "ft" if series.unit and units.factor(series.unit, "ft") == 1 else "mm"
+    unit = "ft" if _is_in_feet(series) else "mm"
     how += " since its first reading."
     return Settlement(series, values, unit, how, float(mended[0]) if is_plate else None, notes, length)
 
@@ -225,7 +270,7 @@ def _about_jump(place: str, series: Series, jump: jumps.Jump) -> str:
         what = f"a rod {'extension' if jump.size > 0 else 'cut'} of {abs(jump.size):g} m"
     else:
         what = f"a rod extension or a replaced plate, {jump.size:.3f} m higher by the rate of settlement around it"
-    return f"{series.header!r} jumps on {place}. That was taken for {what}, and not for movement."
+    return f"{series.header!r} jumps on {place}. That was taken for {what}, and not for movement. {_TO_BE_SURE}"
 
 
 def _compare(record: Record, chosen: Settlement, other: Settlement) -> None:
@@ -248,6 +293,9 @@ def _compare(record: Record, chosen: Settlement, other: Settlement) -> None:
         return
 
     other.source.use = f"{_USES[other.source.role]}, as a check"
+    if other.source.role == Role.LEVEL and other.notes and not record.first(*LOADING):
+        hint = other.source.hint(Role.GROUND_LEVEL)
+        record.notes.append(f"{header!r} rises in steps. If it is the top of the fill, and not of a rod, {hint}.")
     if other.also_from and not other.also_from.use:
         other.also_from.use = "rod length, as a check"
     if len(odd_steps):

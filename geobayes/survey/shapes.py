@@ -50,10 +50,17 @@ def sinks(levels: np.ndarray, settlements: np.ndarray) -> bool:
     at_rest = abs(level_steps + steps) < MAX_SURVEY_STEP
     if at_rest.sum() < MIN_READINGS - 1:
         return False
+    is_moving = at_rest & (steps > 3 * ROUNDING)
+    follows = abs(level_steps + steps)[is_moving] < 0.3 * steps[is_moving]
+    if len(follows) >= MIN_READINGS and follows.mean() > 0.5:
+        return True
+
+    # Where each survey of the ground is rougher than a step of settlement, only their sum can tell.
     settled = steps[at_rest].sum()
     survey_error = curves.scatter((levels + settlements)[both]) * np.sqrt(2 + 2 * (~at_rest).sum())
     is_telling = settled > 0.05 + 4 * survey_error
-    return bool(is_telling and 0.7 < -level_steps[at_rest].sum() / settled < 1.3)
+    falls_most_times = np.median(level_steps[at_rest]) < -0.5 * np.median(steps[at_rest])
+    return bool(is_telling and falls_most_times and 0.7 < -level_steps[at_rest].sum() / settled < 1.3)
 
 
 def is_stepped(values: np.ndarray) -> bool:

@@ -104,15 +104,21 @@ def _separates(days: np.ndarray, values: np.ndarray, before: np.ndarray, after: 
     is_headed = labels.role in (Role.PLATE, Role.LABEL)
     sizes = np.bincount(after)
     tells_dates_apart = _repeats(days, before) >= REPEATED and _repeats(days, after) < _repeats(days, before) * 0.9
+    has_plate_names = _are_plate_names(labels)
+    # Rows that are kept together by name, with time starting again for each
+    is_listed_by_name = int(np.count_nonzero(np.diff(after))) < len(set(after.tolist())) and _overlap(days, after)
     if is_headed:
-        is_a_count_of_rows = np.median(sizes[sizes > 0]) < 2 and not _are_plate_names(labels)
-        has_own_dates = _repeats(days, after) < REPEATED or _are_plate_names(labels) or _are_curves(after)
+        is_a_count_of_rows = np.median(sizes[sizes > 0]) < 2 and not has_plate_names
+        has_own_dates = _repeats(days, after) < REPEATED or has_plate_names or _are_curves(after)
         if is_a_count_of_rows or not has_own_dates or not _spans_time(days, after):
             return False
-        return tells_dates_apart or _is_smoother(days, values, before, after, np.mean)
+        is_numbered = has_plate_names and _overlap(days, after) and any(map(str.isdigit, labels.texts[0]))
+        is_plain = tells_dates_apart or is_listed_by_name or is_numbered
+        return is_plain or _is_smoother(days, values, before, after, np.mean)
     if not _are_curves(after) or not _spans_time(days, after) or not _overlap(days, after):
         return False
-    return (tells_dates_apart and _are_plate_names(labels)) or _is_smoother(days, values, before, after, np.median)
+    is_plain = (tells_dates_apart and has_plate_names) or (is_listed_by_name and (tells_dates_apart or has_plate_names))
+    return is_plain or _is_smoother(days, values, before, after, np.median)
 
 
 def _repeats(days: np.ndarray, codes: np.ndarray) -> float:
@@ -128,7 +134,8 @@ def _groups(days: np.ndarray, codes: np.ndarray) -> list[np.ndarray]:
 
 def _are_curves(codes: np.ndarray) -> bool:
     sizes = np.bincount(codes)
-    return sizes.max() <= MAX_SHARE * len(codes) and sizes[sizes >= MIN_CURVE].sum() >= MAX_SHARE * len(codes)
+    most = MAX_SHARE * len(codes)
+    return bool(sizes.max() <= most <= sizes[sizes >= MIN_CURVE].sum())
 
 
 def _spans_time(days: np.ndarray, codes: np.ndarray) -> bool:

@@ -210,9 +210,15 @@ _WORDS = {
 }
 
 # Words that tell plates apart, as digits do
-PLACE_WORDS = frozenset(
-    ["left", "right", "centre", "center", "middle", "north", "south", "east", "west", "toe", "shoulder", "links", "rechts", "midden", "noord", "zuid", "oost", "mitte", "nord", "sud", "ost", "gauche", "droite", "axe", "est", "ouest", "izquierda", "derecha", "centro", "eje", "norte", "sur", "este", "oeste", "左", "中", "右", "左侧", "右侧", "中心", "좌", "우", "중", "중앙", "좌측", "우측"]
-)
+_PLACES = """
+    left right centre center middle north south east west toe shoulder
+    links rechts midden noord zuid oost
+    mitte nord sud ost
+    gauche droite axe est ouest
+    izquierda derecha centro eje norte sur este oeste
+    左 中 右 左侧 右侧 中心
+    좌 우 중 중앙 좌측 우측"""
+PLACE_WORDS = frozenset(_PLACES.split())
 
 
 def _by_word() -> dict[str, frozenset[Term]]:

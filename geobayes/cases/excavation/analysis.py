@@ -31,7 +31,7 @@ class ExcavationAnalysis(Analysis):
         self.parameters = list(marginals_of(case.inputs()))
         self.noise = graph.NOISE_PER_CELL * len(QUANTITIES) * len(case.stages)
         self._prior = lru_cache(maxsize=1)(self._simulate_prior)
-        self._problems: dict[str, Problem] = {}
+        self._problems: dict[tuple[str, float], Problem] = {}
 
     def fit(self, readings: Readings, sampler: Sampler, seed: int) -> tuple[Run, Findings]:
         prior, prior_forecasts = self._prior(sampler, seed)
@@ -54,18 +54,17 @@ class ExcavationAnalysis(Analysis):
         return run, Findings(groups, forecasts, prior_forecasts, limits, warnings)
 
     def problem(self, threshold: Threshold, readings: Readings, posterior: xr.Dataset | None) -> Problem:
-        if threshold.name not in self._problems:
+        key = (threshold.name, threshold.factor)
+        if key not in self._problems:
             built = graph.build(self.case, Readings())
             with built.model:
                 cell, scatter = pm.Data("limit_cell", np.array(0)), pm.Normal("model_error")
             movement = (built.extras["movement_mean"] + built.extras["movement_sd"] * scatter)[cell]
             responses = {threshold.quantity: movement}
-            self._problems[threshold.name] = Built(built.model, built.inputs, responses, budget=500_000).problem(
-                threshold
-            )
+            self._problems[key] = Built(built.model, built.inputs, responses, budget=500_000).problem(threshold)
         where = graph.cell_of(self.case, threshold.quantity, self.case.stage_at(threshold.at or 0))
         data = graph.data(self.case, readings) | {"limit_cell": np.array(where)}
-        return self._problems[threshold.name].given(threshold.name, True, data, posterior)
+        return self._problems[key].given(threshold.name, True, data, posterior)
 
     def predict(
         self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator

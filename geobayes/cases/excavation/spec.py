@@ -33,6 +33,7 @@ def _kjhh(name: str, unit: str = "", lower: float = 0) -> Measure:
     return Measure(unit, lower, TURNING_POINT[name], why="the range of the KJHH model")
 
 
+_USUAL_SCALE = LogNormal(mean=200, cov=2)  # m
 _STIFFNESS = _kjhh("stiffness", lower=1)
 
 
@@ -78,9 +79,11 @@ class ExcavationBias(Spec):
         if self.model != "persistent" and self.scale_of_fluctuation is not None:
             raise InputError('applies only to model = "persistent"', keys=("scale_of_fluctuation",))
         if self.model == "persistent" and self.scale_of_fluctuation is None:
-            # Filled in without counting as given, so that `replace(model=...)` works.
-            object.__setattr__(self, "scale_of_fluctuation", LogNormal(mean=200, cov=2))
+            object.__setattr__(self, "scale_of_fluctuation", _USUAL_SCALE)
         return self
+
+    def filled_in(self) -> dict[str, Any]:
+        return {"scale_of_fluctuation": _USUAL_SCALE}
 
 
 class MeasurementError(Spec):

@@ -20,7 +20,7 @@ from geobayes.cases.settlement.readings import with_future
 from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
 from geobayes.cases.settlement.spec import SettlementCase, check_lifts
 from geobayes.errors import InputError, suggest
-from geobayes.inference import sampling
+from geobayes.inference import checks, sampling
 from geobayes.inference.program import Program, Values
 from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
@@ -31,6 +31,7 @@ from geobayes.reliability.problem import Problem
 _FUTURE = ("fill", "permanent_fill", "limits", "design_life", "forecast_at")
 _WIDE = 0.5  # a band this wide, against the settlement, gets a warning
 _LITTLE = "The readings say little yet"
+_DOUBTFUL = 0.1  # the chance of being an outlier or a jump, from which a reading does not test the fit
 _MOST_NAMED = 5
 _LIMITED = ("settlement", "ultimate_settlement", "residual_settlement", "degree_of_consolidation")
 
@@ -175,17 +176,19 @@ class SettlementAnalysis(Analysis):
         read = {index: row for index, (_, _, row) in enumerate(schedule.rows) if row}
         scale = np.array([schedule.metres if row["quantity"] == "settlement" else 1.0 for row in read.values()])
         mean, sd, log_likelihood = (values[key][..., list(read)] for key in ("mean", "sd", "log_likelihood"))
-        # Anomalies are reported by name, so the posterior's check is left to judge the rest.
         observed = np.array([row["value"] for row in read.values()])
-        anomalous = rng.random(mean.shape) < values["anomaly"][..., list(read)]
         draws = {
             "prior_predictive": prior["simulated"][..., list(read)] / scale,
-            "posterior_predictive": rng.normal(np.where(anomalous, observed * scale, mean), sd) / scale,
+            "posterior_predictive": rng.normal(mean, sd) / scale,
             "log_likelihood": log_likelihood + np.log(scale),
         }
-        return self.reading_groups(
-            program, draws, [f"{row['instrument']} on day {row['at']:g}" for row in read.values()], observed
-        )
+        labels = [f"{row['instrument']} on day {row['at']:g}" for row in read.values()]
+        groups = self.reading_groups(program, draws, labels, observed)
+        groups["log_likelihood"].attrs[checks.GIVEN] = checks.EARLIER
+        # Anomalies are reported by name, so the posterior's check is left to judge the rest.
+        is_doubtful = values["anomaly"].mean(axis=(0, 1))[list(read)] > _DOUBTFUL
+        groups["posterior_predictive"].attrs[checks.SET_ASIDE] = " ".join(map(str, np.flatnonzero(is_doubtful)))
+        return groups
 
     def _anomalies(self, values: Values, schedule: Schedule) -> list[str]:
         chances = values["anomaly"].mean(axis=(0, 1))

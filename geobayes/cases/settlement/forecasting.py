@@ -34,7 +34,7 @@ class Horizon:
         peak = np.full(len(times), min(plan.peak()[1], case.design_life))
         self.data = (
             schedule.data
-            | schedule.fill_data("outlook_fill", np.full(len(times), case.design_life))
+            | schedule.fill_data("outlook_fill", np.full(len(times), case.design_life), plan.as_planned)
             | schedule.fill_data("outlook_peak_fill", peak)
         )
         self.data |= {
@@ -97,21 +97,24 @@ class Forecaster:
     def _unit(self, quantity: str) -> str:
         return self.context["unit"] if "settlement" in quantity else "kPa" if quantity == "pore_pressure" else ""
 
-    def limit(self, threshold: Threshold, dates: list[float]) -> tuple[Row, list[Row]]:
-        """A limit's row, and the chance of meeting it on each of `dates`, if it is one that time helps to meet."""
+    def limit(self, threshold: Threshold, dates: list[float], left_on: "Forecaster") -> tuple[Row, list[Row]]:
+        """A limit's row, and the chance of meeting it on each of `dates`, if it is one that time helps to meet.
+
+        Those chances come from `left_on`, which forecasts with the surcharge left on until each date.
+        """
         name, sign, limit = threshold.name, -1 if threshold.key == "minimum" else 1, self.case.limits[threshold.index]
         source = np.asarray(self.values.get(str(threshold.source), getattr(limit, limit.key)))
         value = source * threshold.factor
 
-        def chance(day: float, error: bool = False) -> Row:
-            means, sds = self.distribution(limit.quantity, day)
+        def chance(forecaster: Forecaster, day: float, error: bool = False) -> Row:
+            means, sds = forecaster.distribution(limit.quantity, day)
             return mixture.exceedance(sign * means, sds, sign * value, error=error)
 
-        row = {"name": name, "method": "posterior", **chance(threshold.at or 0, error=True)}
+        row = {"name": name, "method": "posterior", **chance(self, threshold.at or 0, error=True)}
         row |= threshold.about({threshold.source: source.mean()})
         if limit.quantity not in OUTLOOKS:
             return row, []
-        met = np.array([1 - chance(each)["pf"] for each in dates])
+        met = np.array([1 - chance(left_on, each)["pf"] for each in dates])
         earliest = _earliest(np.array(dates), met, limit.confidence)
         row |= {"confidence": limit.confidence, "earliest": earliest}
         if earliest is not None and self.context["origin"]:
@@ -149,7 +152,9 @@ def outlook(case: SettlementCase, program: Program, points: np.ndarray, readings
         dates = (ready + np.geomspace(20, 20 + (case.design_life - ready) / 2, 50) - 20).round(3).clip(ready).tolist()
 
     forecaster = Forecaster(program, points, plan, [*at, *drawn, *dates, *limit_days])
-    limits = [forecaster.limit(threshold, dates) for threshold in thresholds]
+    held = plan.held()
+    left_on = Forecaster(program, points, held, dates) if dates and held is not plan else forecaster
+    limits = [forecaster.limit(threshold, dates, left_on) for threshold in thresholds]
     surface = {"quantity": "settlement", "instrument": case.surface().name, "unit": context["unit"]}
     asked = [surface | {"at": day} for day in (*sorted({*drawn, *at}), math.inf)]
     ultimate = {"quantity": "ultimate_settlement", "unit": context["unit"], "at": case.design_life}

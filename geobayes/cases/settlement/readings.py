@@ -204,7 +204,8 @@ def _check_record(readings: Readings) -> list[str]:
         raise InputError(
             f"the readings show no settlement trend: they change by {trend:.2g} {unit}, against a scatter of "
             f"{noise:.2g} {unit}. There is nothing to extrapolate; "
-            "an embankment model can forecast from soil data",
+            "an embankment model can forecast from soil data. If each reading is the change since the one before, "
+            "name its column as the increment (--column increment=HEADER)",
             file=readings.source,
         )
     return [f"With only {count} readings, the forecast rests mostly on broad priors."] * (count < FEW)

@@ -1,5 +1,6 @@
 """From a case and its readings to the model's data: the load's history, the time steps, and the rows of the filter."""
 
+import copy
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
@@ -30,6 +31,7 @@ class Plan:
         context, origin = readings.context, readings.context["origin"]
         self.case, self.readings, self.events = case, readings, case.events(origin)
         self.zeros, self.sudden = dict(context["zeros"]), case.steps()[0] / 2
+        self.as_planned = self  # whose last fill stays in service; see `held`
         self.known = bool(context["fill"] or case.lifts() or "vacuum_start" in self.events)
         self._nominal = np.array([nominal(lift.thickness) for lift in case.lifts()] + [1.0])
         basis, corners = np.eye(len(self._nominal)), context["fill"]
@@ -140,6 +142,18 @@ class Plan:
         held = at[load >= load.max() * 0.97]  # within a survey's noise of it
         return float(held[0]), float(held[-1]) if held[-1] < days.LONGEST else np.inf
 
+    def held(self) -> "Plan":
+        """The plan with its greatest load left on, for judging when that may come off. Itself, if it is off already."""
+        last_day = self.peak()[1]
+        if not self.now() <= last_day < np.inf:
+            return self
+        held = copy.copy(self)
+        count = sum(day <= last_day for day in self.times) or 1
+        held.times, held._weights = self.times[:count], self._weights[:count]
+        held.events = {key: day for key, day in self.events.items() if key != "vacuum_end" or day < last_day}
+        held.as_planned = self
+        return held
+
     def fitted(self) -> list[Row]:
         """The readings that the likelihood weighs: not a zero reading, nor those before it."""
         found, zeroed = [], set()
@@ -196,8 +210,8 @@ class Schedule:
     def node(self, at: Sequence[float] | np.ndarray) -> np.ndarray:
         return np.searchsorted(self.grid, at) + self._before
 
-    def fill_data(self, name: str, at: np.ndarray) -> dict[str, np.ndarray]:
-        weights = self.plan.weights(at)
+    def fill_data(self, name: str, at: np.ndarray, plan: Plan | None = None) -> dict[str, np.ndarray]:
+        weights = (plan or self.plan).weights(at)
         uncertain = np.array([isinstance(lift.thickness, Prior) for lift in self.plan.case.lifts()] + [False])
         return {name: weights @ (self.plan._nominal * ~uncertain), f"{name}_weights": weights[:, uncertain]}
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -16,7 +16,7 @@ from geobayes.cases.limits import Limit, Threshold, check_names
 from geobayes.cases.settlement import days
 from geobayes.cases.settlement.site import Site
 from geobayes.errors import InputError
-from geobayes.inference.settings import NUTS, Metropolis, with_usual
+from geobayes.inference.settings import NUTS, Metropolis, method_of, with_usual
 from geobayes.priors.families import Prior, ShiftedLogNormal
 from geobayes.priors.inputs import Measure, marginals_of
 from geobayes.spec import Spec
@@ -134,6 +134,7 @@ class SettlementCase(Case):
     _sampler_from = staticmethod(_sampler)
     axis = ("time", "days")
     leading = ("settlement", "ultimate_settlement")
+    is_time_series = True
     lumped: ClassVar[bool] = False  # whether the ground, and what went before the first row, are unknown
     drifts_unread: ClassVar[bool] = True  # whether there is model error before the first reading
     first_step: ClassVar[float]  # days; the time steps after each change of load start at this
@@ -143,12 +144,21 @@ class SettlementCase(Case):
     def _check_plan(self) -> Self:
         if self.start or not any(isinstance(lift.time, date) for lift in self.fill):
             check_lifts(self.fill, days.origin_of(self.start))
-        fields = [field for item in self.inputs() if (field := getattr(item.value, "field", None))]
-        unknowns = len(marginals_of(self.inputs())) + sum(field.terms or MOST_FOR_METROPOLIS for field in fields)
-        if "sampler" not in self.model_fields_set and unknowns > MOST_FOR_METROPOLIS:
-            object.__setattr__(self, "sampler", _sampler("nuts"))
         check_names([limit.name or limit.quantity for limit in self.limits])
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _choose_method(cls, given: Any, build: Callable[[Any], Self]) -> Self:
+        """With many unknowns the default is NUTS, also for settings that leave the method open."""
+        case = build(given)
+        asked = given.get("sampler", {}) if isinstance(given, Mapping) else None
+        if isinstance(asked, Mapping) and method_of(asked) is None:
+            fields = [field for item in case.inputs() if (field := getattr(item.value, "field", None))]
+            unknowns = len(marginals_of(case.inputs())) + sum(field.terms or MOST_FOR_METROPOLIS for field in fields)
+            if unknowns > MOST_FOR_METROPOLIS:
+                object.__setattr__(case, "sampler", _sampler({"method": "nuts", **asked}))
+        return case
 
     @abstractmethod
     def gauges(self) -> tuple[Instrument, ...]:

@@ -164,6 +164,11 @@ class SolverAnalysis(Analysis):
             "wanted_runs": [dict(zip(names, row, strict=True)) for row in refined.wanted.tolist()],
         }
         warnings = []
+        if self.case.runs.folder and not self.runner.can_keep_runs:
+            warnings.append(
+                "The solver's runs were neither reused nor kept, since its function reads a file or calls code whose "
+                "changes cannot be seen. A Command that lists its files can keep them."
+            )
         if failures := self._failures(refined.outcomes):
             warnings.append(
                 f"{failures} They were left out. If they failed because the ground does, the forecasts and every "

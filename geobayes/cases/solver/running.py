@@ -1,10 +1,7 @@
-"""Running a solver: in parallel, with a time-out, and never twice for the same inputs."""
+"""Running a solver: in parallel, with a time-out, and not twice where the question is known to be the same."""
 
-import inspect
 import json
-import os
-import signal
-import subprocess
+import shutil
 import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -16,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from geobayes import workers
+from geobayes.cases.solver import processes
 from geobayes.cases.solver.layout import Layout
 from geobayes.cases.solver.outside import PLACEHOLDER, BarredCommand, Command, RunTable
 from geobayes.cases.solver.spec import SolvedCase
 from geobayes.errors import GeobayesError, InputError, suggest
+from geobayes.identity import identity_of
 from geobayes.priors.inputs import nominal
 from geobayes.store import Store, digest
 from geobayes.tables.content import read_bytes
@@ -48,7 +47,12 @@ class Runner:
         self.names = [item.name for item in case.unknowns()]
         self._usual = {item.name: nominal(item.value) for item in case.solver_inputs()}
         self._known: dict[str, Any] = {}
-        self._after: dict[str, str] = {}
+        # Taken now, since a function that logs its calls changes as it runs. None if it cannot be known.
+        self._function_identity = identity_of(self.solver) if callable(self.solver) else ""
+
+    @property
+    def can_keep_runs(self) -> bool:
+        return self._function_identity is not None
 
     @property
     def can_run(self) -> bool:
@@ -59,13 +63,12 @@ class Runner:
 
     def at(self, points: np.ndarray) -> list[Outcome]:
         work, identity, local = self._work()
-        identity = self._after.get(identity := digest(identity), identity)
         shape = [self.layout.stages, [[each.name, each.unit, each.positions] for each in self.layout.outputs]]
         tasks = [self._usual | dict(zip(self.names, point, strict=True)) for point in points.tolist()]
         keys = [digest(identity, shape, task) for task in tasks]
         wanted = {key: task for key, task in zip(keys, tasks, strict=True) if key not in self._known}
-        self._known |= Store(self.case.runs.folder).each(work, wanted, "Running the solver", local)
-        self._after = {digest(self._work()[1]): identity}  # a function that logs its calls is still the same solver
+        store = Store(self.case.runs.folder if self.can_keep_runs else None)
+        self._known |= store.each(work, wanted, "Running the solver", local)
         return [
             Outcome(point, None, _why(found)) if isinstance(found, Exception) else Outcome(point, np.array(found))
             for point, found in zip(points, map(self._known.get, keys), strict=True)
@@ -104,17 +107,14 @@ class Runner:
             )
         if isinstance(solver, Command):
             job = _Job.of(solver, self.layout, self._usual, self.names, seconds or COMMAND_SECONDS)
-            return (
-                job,
-                [solver.command, solver.output, {name: each.hex() for name, each in job.files.items()}],
-                "threads",
-            )
+            copied = {name: content.hex() for name, content in job.files.items()}
+            return job, [solver.command, solver.output, copied, _files_named(solver.command)], "threads"
         if not callable(solver):
             raise InputError("a saved result does not hold its solver's code; pass the model itself")
         work = partial(_call, solver, self.layout)
         if seconds:
-            return partial(workers.within, seconds, work), _identity(solver), "threads"
-        return work, _identity(solver), "processes"
+            return partial(workers.within, seconds, work), self._function_identity, "threads"
+        return work, self._function_identity, "processes"
 
 
 def _why(error: Exception) -> str:
@@ -125,25 +125,16 @@ def _call(function: Callable[..., Any], layout: Layout, values: Values) -> list[
     return list(layout.cells(function(**values)).tolist())
 
 
-def _identity(solver: Any, depth: int = 0) -> Any:
-    """A function's code, with the plain data and functions that it refers to. All else is known by its name."""
-    if hasattr(type(solver), "solver_identity"):
-        return solver.solver_identity()
-    if isinstance(solver, partial):
-        return [_identity(each, depth) for each in (solver.func, solver.args, solver.keywords)]
-    if isinstance(solver, np.ndarray):
-        return _identity(solver.tolist())
-    if isinstance(solver, Mapping | list | tuple):
-        return [_identity(each, depth) for each in (solver.items() if isinstance(solver, Mapping) else solver)]
-    if isinstance(solver, float | int | str | bytes | Path | np.generic | None):
-        return repr(solver)
-    name = getattr(solver, "__qualname__", type(solver).__qualname__)
-    if not inspect.isfunction(solver):
-        return [name, _identity(getattr(solver, "__dict__", {}), 3)] if callable(solver) and not depth else name
-    used, code = inspect.getclosurevars(solver), solver.__code__
-    constants = [each.co_code if inspect.iscode(each) else each for each in code.co_consts]
-    around = [constants, code.co_names, solver.__defaults__, used.nonlocals, used.globals] * (depth < 3)
-    return [name, code.co_code.hex(), _identity(around, depth + 1)]
+def _files_named(command: tuple[str, ...]) -> list[Any]:
+    """The size and time of the program, and of each file that an argument names by its whole path."""
+    paths = [shutil.which(command[0]), *(each.rpartition("=")[2] for each in command[1:])]
+    found = []
+    for path in filter(None, paths):
+        with suppress(OSError, ValueError):
+            if Path(path).is_absolute() and Path(path).is_file():
+                status = Path(path).stat()
+                found.append([path, status.st_size, status.st_mtime_ns])
+    return found
 
 
 @dataclass(frozen=True)
@@ -180,7 +171,8 @@ class _Job:
                 (folder / file).write_bytes(content)
                 (folder / file).chmod(0o700)
             printed = Path(name, "printed")
-            self._run([_filled(each, values) for each in self.command.command], folder, printed, Path(name, "errors"))
+            arguments = [_filled(each, values) for each in self.command.command]
+            processes.run(arguments, folder, self.seconds, printed, Path(name, "errors"))
             try:
                 content = read_bytes(folder / self.command.output if self.command.output else printed)
                 if content.lstrip().startswith((b"{", b"[")) or len(content.split()) == 1:
@@ -190,32 +182,6 @@ class _Job:
             except ValueError as error:
                 why = ": ".join(filter(None, (error.place, error.cause))) if isinstance(error, InputError) else error
                 raise GeobayesError(f"{self.command.output or 'what it printed'}: {why}") from None
-
-    def _run(self, arguments: list[str], folder: Path, printed: Path, errors: Path) -> None:
-        with printed.open("wb") as out, errors.open("wb") as err:
-            try:
-                process = subprocess.Popen(
-                    arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True
-                )
-            except OSError as error:
-                raise GeobayesError(f"{arguments[0]} cannot be started: {error.strerror}") from None
-            try:
-                with workers.stopping(partial(_kill, process)):
-                    process.wait(self.seconds)
-            except subprocess.TimeoutExpired:
-                raise GeobayesError(f"it was stopped at the time-out of {self.seconds:g} s") from None
-            finally:
-                _kill(process)
-        if process.returncode:
-            last = errors.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1:]
-            raise GeobayesError(": ".join([f"it ended with status {process.returncode}", *last]))
-
-
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    """With whatever it started."""
-    with suppress(OSError):
-        os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
-    process.wait()
 
 
 def _filled(text: str, values: Values) -> str:

@@ -68,6 +68,9 @@ class Output(OutputError):
             object.__setattr__(self, "shape_sd", 0.0)
         return self
 
+    def filled_in(self) -> dict[str, Any]:
+        return {} if self.positions else {"shape_sd": 0.0}
+
 
 class SolverRuns(Spec):
     """The surface's `order`, and its first `count` of runs: by default three for each term.
@@ -250,3 +253,6 @@ class SolverModel(SolvedCase):
 
     def program(self) -> Any:
         return self.solver
+
+    def user_function(self) -> Any:
+        return self.solver if callable(self.solver) else None

@@ -112,7 +112,7 @@ def read(case: StrengthField, source: Any) -> Readings:
     notes += [f"{replaced} of {len(table) - low} CPT readings were spikes, and were replaced by interpolation."] * bool(
         replaced
     )
-    context = {"log_qc": list(map(list, zip(*columns, strict=True))), "exponents": _exponents(case)}
+    context: Row = {"log_qc": list(map(list, zip(*columns, strict=True))), "exponents": _exponents(case)}
     context["vanes"] = [] if vanes is None else _vanes(case, vanes, notes)
     notes += _far_apart(rows, context["vanes"])
     return Readings(tuple(rows), name, tuple(notes), context)
