@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from numbers import Real
 from typing import Any
 
@@ -157,8 +157,10 @@ def _header_above(line: Line, waiting: list[Line], headers: list[tuple[int, list
 def _start(grid: Grid, lines: list[Line], index: int, clock: int) -> Block:
     """A block from the lines above its first readings, of which the one at `index` names the dates."""
     title, header_rows, below = lines[:index], [lines[index]], lines[index + 1 :]
-    while below and _continues_header(below[0], clock):
-        header_rows.append(below.pop(0))
+    for line in list(takewhile(lambda each: not _has_time(each, clock), below))[:MAX_HEADER_DEPTH]:
+        if _continues_header(line):
+            header_rows.append(line)
+            below.remove(line)
     is_alone = len(_repeated_clocks(list(map(header_text, lines[index][1])), clock)) == 1
     while is_alone and title and _groups_columns(title[-1], header_rows[0], clock):
         header_rows.insert(0, title.pop())
@@ -173,8 +175,8 @@ def _start(grid: Grid, lines: list[Line], index: int, clock: int) -> Block:
     return block
 
 
-def _continues_header(line: Line, clock: int) -> bool:
-    if _has_time(line, clock) or any(map(cells.is_number, _filled(line))):
+def _continues_header(line: Line) -> bool:
+    if any(map(cells.is_number, _filled(line))):
         return False
     is_subheading = len(_filled(line)) == 1 and line[1][0] is not None
     return not is_subheading or headings.is_unit(header_text(line[1][0]))
@@ -220,9 +222,11 @@ def _spread(upper: list[str], lower: list[str], clock: int) -> list[str]:
 
     A CSV file does not say which cells were merged, so this goes by the lower row, in a workbook too.
     """
-    first = clock + 1
-    starts = [position for position in range(first, len(upper)) if upper[position]]
-    under = [position for position in range(first, len(lower)) if lower[position]]
+    # The dates are on the left of the groups, or else on their right.
+    is_clock_last = not any(lower[clock + 1 :])
+    columns = range(clock) if is_clock_last else range(clock + 1, len(upper))
+    starts = [position for position in columns if upper[position]]
+    under = [position for position in columns if lower[position]]
     spread = list(upper)
 
     # Where the lower row repeats itself for each upper cell, that cell may stand anywhere over its group.
@@ -238,7 +242,7 @@ def _spread(upper: list[str], lower: list[str], clock: int) -> list[str]:
 
     is_names = len(starts) > 1 and all(headings.parse(upper[start]).name for start in starts[-2:])
     widest = max((end - start for start, end in pairwise(starts)), default=0) if is_names else len(upper)
-    for start, end in pairwise([*starts, len(upper)]):
+    for start, end in pairwise([*starts, columns.stop]):
         for position in range(start, min(end, start + widest)):
             if not lower[position]:
                 break

@@ -76,7 +76,7 @@ class Converter:
     def dates(self, column: SheetColumn, order_elsewhere: str | None) -> columns.Parsed:
         typed = self.body.column(column.position)
         order = self.options.date_order or _order_in_header(column.heading.text)
-        if not order and not cells.date_orders(typed):
+        if order_elsewhere and not order and not cells.date_orders(typed):
             order = order_elsewhere
         convert = partial(cells.dates, order=order)
         parsed = columns.parse(self.body, column.heading.text, typed, convert, tolerant=True)

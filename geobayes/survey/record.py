@@ -10,6 +10,8 @@ from geobayes.errors import InputError, listed
 from geobayes.survey.roles import SOURCES, Role
 from geobayes.tables.header import rename_hint
 
+_EPOCH = datetime(1970, 1, 1)
+
 
 @dataclass(eq=False)
 class Series:
@@ -75,7 +77,7 @@ class Record:
         time = self.first(Role.TIME)
         if time or self.dates is None:
             return time.values if time else np.full(len(self.places), np.nan)
-        return (np.array(self.dates, dtype="datetime64[s]") - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+        return np.array([(moment - _EPOCH).total_seconds() if moment else np.nan for moment in self.dates]) / 86400
 
     def rows(self, kept: np.ndarray) -> Self:
         """The record with only the rows at these indices, in that order."""

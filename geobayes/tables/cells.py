@@ -26,6 +26,7 @@ _CLOCK = re.compile(
     r"(?:t|[ ,]+)(?P<before>오전|오후|上午|下午)? ?(?P<hours>\d{1,2})[:h时시] ?(?P<minutes>\d\d)[分분]?"
     rf"(?::(?P<seconds>\d\d)(?:[.,]\d+)?)? ?(?P<after>[ap]\.? ?m\b\.?)?{_ZONE}$"
 )
+_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
 _AFTERNOON = ("p", "오후", "下午")
 _SPREADSHEET_DAY = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a count of days, from 1954 to 2091
 _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
@@ -187,6 +188,9 @@ def _date_by_order(cell: Any, orders: set[str]) -> dict[str, Any]:
     if isinstance(cell, date):
         moment = cell.replace(tzinfo=None) if isinstance(cell, datetime) else datetime.combine(cell, time())
         return dict.fromkeys(orders, moment)
+    if isinstance(cell, str) and _ISO_MOMENT.fullmatch(cell):  # a logger writes a million of these
+        with suppress(ValueError):
+            return dict.fromkeys(orders, datetime.fromisoformat(cell))
     text = plain_letters(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
     if _SPREADSHEET_DAY.fullmatch(text):
         seconds = round(float(text.replace(",", ".")) * 86400)
