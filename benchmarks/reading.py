@@ -65,9 +65,6 @@ if __name__ == "__main__":
         for write in (sheet_each, plate_column, column_each):
             write(path := Path(folder, "site.xlsx"))
             seconds, megabytes, status = measured("-m", "geobayes", "check", str(path))
-            peer = measured(
-                "-c", f"import pandas; pandas.read_excel({str(path)!r}, sheet_name=None, engine='openpyxl')"
-            )[0]
-            print(
-                f"{write.__name__}: {seconds / peer:.1f}x pandas ({seconds:.0f} s), {megabytes:.0f} MB, exit {status}"
-            )
+            with_pandas = f"import pandas; pandas.read_excel({str(path)!r}, sheet_name=None, engine='openpyxl')"
+            ratio = seconds / measured("-c", with_pandas)[0]
+            print(f"{write.__name__}: {ratio:.1f}x pandas ({seconds:.0f} s), {megabytes:.0f} MB, exit {status}")
