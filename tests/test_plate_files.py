@@ -208,6 +208,8 @@ def test_plates_with_no_names_are_refused(csv):
         {"Settlement (mm)": MM, "Fill height (m)": GROUND - 2.35},
         {"Settlement (mm)": MM, "Top of fill (m)": 2.35 + FILL},
         {"Settlement S (mm)": MM, "Fill height H (m)": FILL, "Rate (mm/day)": CHANGE / 14},
+        PLAIN | {"Displacement (mm)": DAYS // 9, "Difference (mm)": DAYS % 5, "Depth (m)": [1.5] * 20},
+        SETTLEMENT | {"Depth of fill (m)": FILL, "Effective stress (kPa)": 40 + MM / 9},
         PLAIN | {"Days": np.diff(DAYS, prepend=0)},
         PLAIN | {"Predicted settlement (mm)": 2 * MM, "Original ground level (m)": [2.35] * 20},
         SETTLEMENT | {"Fill (m)": changed(FILL, {0: -0.3})},
@@ -256,6 +258,17 @@ def test_what_could_be_read_two_ways_is_refused_and_the_hint_is_right(csv, colum
         csv(columns)
     assert dict(re.findall(r'columns = \{ (\w+) = "(.*?)" \}', str(refusal.value))) == option
     assert_control(csv(columns, columns=option))
+
+
+def test_a_remark_among_the_readings_is_no_header(book):
+    header, *rows = table(PLAIN)
+    found = book([["Settlement against time", "Issue 2"], header, *rows[:8], ["Holiday week", "no access"], *rows[8:]])
+    assert_control(found)
+    assert_notes(found, "passed over: 'Holiday week'")
+
+
+def test_a_header_that_is_only_partly_known_gets_a_warning(csv):
+    assert_notes(csv({"Corrected settlement (mm)": MM}), "not known in full, and was taken for the cumulative")
 
 
 def test_a_change_of_unit_is_not_taken_for_a_new_plate(csv):

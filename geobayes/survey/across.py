@@ -5,7 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 from geobayes.survey import headings
-from geobayes.survey.blocks import Block, starts_like_a_number
+from geobayes.survey.blocks import Block
+from geobayes.survey.lines import starts_like_a_number
 from geobayes.survey.roles import Role, role_of, symbol_role
 from geobayes.tables import cells
 from geobayes.tables.body import passed_over

@@ -1,15 +1,23 @@
 """Finding the tables in a sheet. Each is a block: a title, header rows, and rows that each have a date or a time."""
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
-from numbers import Real
 from typing import Any
 
 from geobayes.survey import headings, titles
+from geobayes.survey.header_rows import column_labels, continues_header, groups_columns
+from geobayes.survey.lines import (
+    cell_at,
+    filled_cells,
+    has_number,
+    has_time,
+    holds_readings,
+    is_label,
+    is_lone_text,
+    is_summary,
+)
 from geobayes.survey.roles import Role, role_of
-from geobayes.survey.vocabulary import Term
 from geobayes.tables import cells
 from geobayes.tables.body import passed_over, under_header
 from geobayes.tables.grid import HEADER_ROWS, Grid, Line
@@ -55,14 +63,14 @@ def find_blocks(grid: Grid, lines: Iterable[Line], clocks_in: ClockFinder) -> li
             index, clock = header
             title_start = _close(blocks[-1], waiting[:index]) if blocks else 0
             blocks.append(_start(grid, waiting[title_start:], index - title_start, clock))
-        elif blocks and _holds_readings(line, blocks[-1].clock):
+        elif blocks and holds_readings(line, blocks[-1].clock):
             if waiting:
                 _resume(blocks, waiting, line)
         elif not blocks and len(waiting) > HEADER_ROWS + MAX_HEADER_DEPTH:
             return []
         else:
             clocks = _clocks_named(line, clocks_in)
-            if clocks:
+            if clocks and (not blocks or _is_plain_header(line, clocks)):  # and no remark such as "Holiday week"
                 headers.append((len(waiting), clocks))
             waiting.append(line)
             continue
@@ -87,10 +95,10 @@ def block_by_its_dates(grid: Grid, lines: list[Line], stated_clock: int | None) 
     for index, line in enumerate(lines[:HEADER_ROWS]):
         dated = [position for position, cell in enumerate(line[1]) if cells.is_date(cell)]
         clock = next(iter(dated), None) if stated_clock is None else stated_clock
-        if clock is None or not all(_holds_readings(each, clock) for each in lines[index : index + 2]):
+        if clock is None or not all(holds_readings(each, clock) for each in lines[index : index + 2]):
             continue
         above = lines[index - 1] if index else None
-        if above and len(_filled(above)) >= len(_filled(line)) - 1 and not is_readings(above):
+        if above and len(filled_cells(above)) >= len(filled_cells(line)) - 1 and not is_readings(above):
             block = _start(grid, lines[:index], index - 1, clock)
         else:
             block = Block(grid, None, [[] for _ in range(max(len(row) for _, row in lines))], clock, lines[:index])
@@ -99,174 +107,63 @@ def block_by_its_dates(grid: Grid, lines: list[Line], stated_clock: int | None) 
     return []
 
 
-def starts_like_a_number(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return cell[0].isdigit() or (cell[0] in "+-.," and cell[1:3].lstrip(".,")[:1].isdigit())
-    return isinstance(cell, Real) and not isinstance(cell, bool)
-
-
-def _filled(line: Line) -> list[Any]:
-    return [cell for cell in line[1] if cell is not None]
-
-
-def _cell(line: Line, position: int) -> Any:
-    return line[1][position] if position < len(line[1]) else None
-
-
-def _has_time(line: Line, clock: int) -> bool:
-    cell = _cell(line, clock)
-    if isinstance(cell, str) and re.fullmatch(r"\d+\W+[^\W\d]{4,}.*\D", cell):  # a footnote: "1. Levels are to OD"
-        return cells.is_date(cell) or len(cell.split()) == 2
-    return cell is not None and (starts_like_a_number(cell) or cells.is_date(cell))
-
-
-def _has_number(line: Line, clock: int) -> bool:
-    return any(cell is not None and starts_like_a_number(cell) for at, cell in enumerate(line[1]) if at != clock)
-
-
-def _holds_readings(line: Line, clock: int) -> bool:
-    return _has_time(line, clock) and _has_number(line, clock)
-
-
 def _clocks_named(line: Line, clocks_in: ClockFinder) -> list[int]:
-    filled = _filled(line)
+    filled = filled_cells(line)
     if len(filled) < 2 or any(map(cells.is_date, filled[:4])):  # "Date: 3 May 2024" is part of a title
         return []
     return clocks_in(list(map(header_text, line[1])))
 
 
 def _known_cells(line: Line) -> int:
-    parsed = [headings.parse(header_text(cell)) for cell in _filled(line)]
+    parsed = [headings.parse(header_text(cell)) for cell in filled_cells(line)]
     return sum(bool(each.terms) or headings.is_plate_name(each.name) for each in parsed)
+
+
+def _is_plain_header(line: Line, clocks: list[int]) -> bool:
+    """Whether a line has other known headings beside one of the time, or names the time in known words alone."""
+    parsed = [headings.parse(header_text(cell_at(line, clock))) for clock in clocks]
+    with_units = sum(bool(headings.parse(header_text(cell)).unit) for cell in filled_cells(line))
+    return bool(with_units) or any(not each.name for each in parsed) or _known_cells(line) > 2
 
 
 def _header_above(line: Line, waiting: list[Line], headers: list[tuple[int, list[int]]]) -> tuple[int, int] | None:
     """If this line is the first of a table's readings: which waiting line is its header, and its column of times."""
     fitting = []
     for index, clocks in headers[-MAX_HEADER_DEPTH:]:
-        dates_first = sorted(clocks, key=lambda each: not cells.is_date(_cell(line, each)))
-        clock = next((each for each in dates_first if _holds_readings(line, each)), None)
+        dates_first = sorted(clocks, key=lambda each: not cells.is_date(cell_at(line, each)))
+        clock = next((each for each in dates_first if holds_readings(line, each)), None)
         if clock is not None:
             fitting.append((index, clock))
     if not fitting:
         return None
     near = [pair for pair in fitting if pair[0] > fitting[-1][0] - MAX_HEADER_DEPTH]
-    return max(near, key=lambda pair: _known_cells(waiting[pair[0]]))
+    return max(near, key=lambda pair: (_is_plain_header(waiting[pair[0]], [pair[1]]), _known_cells(waiting[pair[0]])))
 
 
 def _start(grid: Grid, lines: list[Line], index: int, clock: int) -> Block:
     """A block from the lines above its first readings, of which the one at `index` names the dates."""
     title, header_rows, below = lines[:index], [lines[index]], lines[index + 1 :]
-    for line in list(takewhile(lambda each: not _has_time(each, clock), below))[:MAX_HEADER_DEPTH]:
-        if _continues_header(line):
+    for line in list(takewhile(lambda each: not has_time(each, clock), below))[:MAX_HEADER_DEPTH]:
+        if continues_header(line):
             header_rows.append(line)
             below.remove(line)
     is_alone = len(_repeated_clocks(list(map(header_text, lines[index][1])), clock)) == 1
-    while is_alone and title and _groups_columns(title[-1], header_rows[0], clock):
+    while is_alone and title and groups_columns(title[-1], header_rows[0], clock):
         header_rows.insert(0, title.pop())
-    block = Block(grid, lines[index][0], _labels(header_rows, clock), clock, title)
+    block = Block(grid, lines[index][0], column_labels(header_rows, clock), clock, title)
     block.names_are_plates = len(header_rows) > 1
     for line in below:
-        if _has_time(line, clock) or (_has_number(line, clock) and not _is_label(line, None)):
+        if has_time(line, clock) or (has_number(line, clock) and not is_label(line, None)):
             block.rows.append(line)
         else:
             block.title.append(line)
-            block.notes += [passed_over(grid, line)] if _has_number(line, clock) else []
+            block.notes += [passed_over(grid, line)] if has_number(line, clock) else []
     return block
-
-
-def _continues_header(line: Line) -> bool:
-    if any(map(cells.is_number, _filled(line))):
-        return False
-    is_subheading = len(_filled(line)) == 1 and line[1][0] is not None
-    return not is_subheading or headings.is_unit(header_text(line[1][0]))
-
-
-def _groups_columns(above: Line, header: Line, clock: int) -> bool:
-    """Whether the line above a header is part of it, with a cell over each group of columns."""
-    texts = list(map(header_text, above[1]))
-    over_clock = headings.parse(texts[clock] if clock < len(texts) else "")
-    groups = [headings.parse(text) for text in texts[clock + 1 :] if text]
-    if not groups or any(map(cells.is_date, _filled(above))):
-        return False
-    if over_clock.text and role_of(over_clock) not in (Role.PLATE, Role.LABEL, Role.DATE, Role.TIME):
-        return False
-    own = [text for text in map(header_text, header[1][clock + 1 :]) if text]
-    if len(set(own)) < len(own) or len(own) < len(header[1]) - clock - 1 or len(texts) > len(header[1]):
-        return True  # the header alone does not tell its columns apart
-    is_title = any(texts[: clock + 1]) and not over_clock.has(Term.DATE, Term.TIME)
-    is_known = all((group.terms or group.unit) and not group.name for group in groups)
-    return is_known and not is_title
-
-
-def _labels(header_rows: list[Line], clock: int) -> list[list[str]]:
-    width = max(len(row) for _, row in header_rows)
-    rows = [[*map(header_text, row), *[""] * (width - len(row))] for _, row in header_rows]
-    for index, row in enumerate(rows[1:], start=1):
-        filled = [text for text in row[clock + 1 :] if text]
-        if filled and 2 * sum(map(headings.is_unit, filled)) >= len(filled) and _is_logger_row(rows[index + 1 :]):
-            rows = rows[: index + 1]
-            break
-    for index in reversed(range(len(rows) - 1)):
-        rows[index] = _spread(rows[index], rows[index + 1], clock)
-    return [[row[position] for row in rows if row[position]] for position in range(width)]
-
-
-def _is_logger_row(rows: list[list[str]]) -> bool:
-    """Whether the rows under the units only say how a logger took its samples."""
-    return {text.lower() for row in rows for text in row} <= {"", "smp", "avg", "min", "max", "tot", "std"}
-
-
-def _spread(upper: list[str], lower: list[str], clock: int) -> list[str]:
-    """The upper of two header rows, with each merged cell repeated over the columns that it covers.
-
-    A CSV file does not say which cells were merged, so this goes by the lower row, in a workbook too.
-    """
-    # The dates are on the left of the groups, or else on their right.
-    is_clock_last = not any(lower[clock + 1 :])
-    columns = range(clock) if is_clock_last else range(clock + 1, len(upper))
-    starts = [position for position in columns if upper[position]]
-    under = [position for position in columns if lower[position]]
-    spread = list(upper)
-
-    # Where the lower row repeats itself for each upper cell, that cell may stand anywhere over its group.
-    size = len(under) // len(starts) if len(starts) > 1 else 0
-    groups = [under[size * count : size * (count + 1)] for count in range(len(starts))] if size > 1 else []
-    if len({tuple(lower[position] for position in group) for group in groups}) == 1 and all(
-        start in group for start, group in zip(starts, groups, strict=True)
-    ):
-        for start, group in zip(starts, groups, strict=True):
-            for position in group:
-                spread[position] = upper[start]
-        return spread
-
-    is_names = len(starts) > 1 and all(headings.parse(upper[start]).name for start in starts[-2:])
-    widest = max((end - start for start, end in pairwise(starts)), default=0) if is_names else len(upper)
-    for start, end in pairwise([*starts, columns.stop]):
-        for position in range(start, min(end, start + widest)):
-            if not lower[position]:
-                break
-            spread[position] = upper[start]
-    return spread
-
-
-def _is_label(line: Line, last_row: Line | None) -> bool:
-    """Whether a line starts with a word where the readings have none, as a title or a total does."""
-    position, first = next((pair for pair in enumerate(line[1]) if pair[1] is not None), (0, None))
-    if not isinstance(first, str) or cells.is_date(first) or cells.is_number(first):
-        return False
-    above = _cell(last_row, position) if last_row else None
-    return not isinstance(above, str) or starts_like_a_number(above) or cells.is_date(above)
-
-
-def _is_summary(line: Line) -> bool:
-    first = headings.parse(header_text(next(iter(_filled(line)), "")))
-    return first.has(Term.CUMULATIVE, Term.STATISTIC) and not first.name
 
 
 def _notes_on(block: Block, lines: list[Line]) -> list[str]:
     """A note for each line that is passed over, unless it only repeats the units."""
-    worth_it = [line for line in lines if not all(headings.is_unit(header_text(cell)) for cell in _filled(line))]
+    worth_it = [line for line in lines if not all(headings.is_unit(header_text(cell)) for cell in filled_cells(line))]
     return [passed_over(block.grid, line) for line in worth_it]
 
 
@@ -275,10 +172,10 @@ def _close(block: Block, waiting: list[Line]) -> int:
     last_row = block.rows[-1] if block.rows else None
     end = 0
     for index, line in enumerate(waiting):
-        is_row = _has_time(line, block.clock) or _has_number(line, block.clock)
-        if _is_summary(line) and is_row:
+        is_row = has_time(line, block.clock) or has_number(line, block.clock)
+        if is_summary(line) and is_row:
             block.notes += _notes_on(block, waiting[end : index + 1])
-        elif is_row and not _is_label(line, last_row) and len(_filled(line)) > _is_text(line):
+        elif is_row and not is_label(line, last_row) and not is_lone_text(line):
             block.notes += _notes_on(block, waiting[end:index])
             block.rows.append(line)
         else:
@@ -287,25 +184,19 @@ def _close(block: Block, waiting: list[Line]) -> int:
     return end
 
 
-def _is_text(line: Line) -> bool:
-    """Whether a line's first cell is text that is neither a number nor a date, such as a title "1号沉降板"."""
-    first = next(iter(_filled(line)), None)
-    return isinstance(first, str) and not cells.is_number(first) and not cells.is_date(first)
-
-
 def _resume(blocks: list[Block], waiting: list[Line], line: Line) -> None:
     """Deal with the lines between two rows of readings. A subheading starts a block with the same header."""
     block = blocks[-1]
     subheadings: list[Line] = []
     for each in waiting:
-        if _has_time(each, block.clock) and len(_filled(each)) > _is_text(each):
+        if has_time(each, block.clock) and not is_lone_text(each):
             block.rows.append(each)
-        elif _has_number(each, block.clock) and len(_filled(each)) > _is_text(each) and not _is_summary(each):
-            names_a_plate = role_of(headings.parse(header_text(_filled(each)[0]))) in (Role.PLATE, Role.LABEL)
+        elif has_number(each, block.clock) and not is_lone_text(each) and not is_summary(each):
+            names_a_plate = role_of(headings.parse(header_text(filled_cells(each)[0]))) in (Role.PLATE, Role.LABEL)
             (subheadings if names_a_plate or subheadings else block.rows).append(each)
-        elif _filled(each):
+        elif filled_cells(each):
             subheadings.append(each)
-    starts_again = _cell(line, block.clock) == _cell(block.rows[0], block.clock)
+    starts_again = cell_at(line, block.clock) == cell_at(block.rows[0], block.clock)
     if subheadings and (starts_again or titles.plate_name(subheadings)):
         blocks.append(replace(block, title=subheadings, rows=[], notes=[]))
     else:

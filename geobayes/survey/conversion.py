@@ -148,6 +148,9 @@ class Converter:
             stated=column.stated,
             doubt=column.doubt,
             says_cumulative=heading.has(Term.CUMULATIVE),
+            is_vague=column.role in (Role.SETTLEMENT, Role.INCREMENT)
+            and (heading.has(Term.MOVEMENT) or not heading.has(Term.SETTLEMENT)),
+            has_symbol=len(heading.name) == 1,
             says_extension=heading.has(Term.EXTENSION),
         )
         return Converted(series, parsed.faults, remarks)

@@ -22,9 +22,7 @@ def derive(record: Record, settlement: Settlement | None) -> np.ndarray | None:
         if ground and settlement:
             _check_against_ground(record, thickness, ground, settlement)
     elif record.first(Role.LOAD):
-        load = record.having(Role.LOAD)[0]
-        load.use = "load"
-        record.steps.append(f"The fill is {load.header!r} over the fill's unit weight.")
+        record.steps.append(f"The fill is {record.having(Role.LOAD)[0].header!r} over the fill's unit weight.")
     elif ground and settlement:
         thickness = _from_ground(record, ground, settlement)
     return None if thickness is None else _without_scatter_below_zero(record, thickness)

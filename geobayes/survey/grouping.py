@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from geobayes import units
 from geobayes.errors import InputError
 from geobayes.survey import headings, titles
-from geobayes.survey.blocks import Block, starts_like_a_number
+from geobayes.survey.blocks import Block
 from geobayes.survey.headings import Heading
+from geobayes.survey.lines import starts_like_a_number
 from geobayes.survey.roles import CLOCKS, LEVELS, LOADING, SOURCES, Role, period_of, role_of, symbol_role, unit_of
 from geobayes.survey.vocabulary import Term
 from geobayes.tables import cells
@@ -20,6 +21,7 @@ SAMPLE_ROWS = 200
 FEW_PLATES = 3  # up to this many unknown words are likelier quantities in another language than plates
 
 _WITH_UNIT = re.compile(r"(?i)[-+]?[\d.,]+ ?(?:[mc]?m|ft|in|kpa)")
+_NAMES_A_PLATE = re.compile(r"(?i)settlement[ _]+(?:plate|marker|point)\b")
 # Beside dates, only these are the time. Any other column of days may be the interval between two readings.
 _PLAIN_TIMES = re.compile(r"(?:elapsed )?(?:t|time|age|days?|weeks|months|years)(?: elapsed| no)?|elapsed")
 
@@ -91,19 +93,18 @@ def _place(block: Block, position: int) -> str:
 
 def _fit_to_cells(column: SheetColumn, seen: list[object], is_clock: bool) -> None:
     """Correct a role where the kind of the cells rules it out."""
+    heading = column.heading
     holds_dates = bool(seen) and 2 * sum(map(cells.is_date, seen[:20])) > len(seen[:20])
+    holds_words = bool(seen) and not column.has_numbers and not heading.unit
     if holds_dates and (is_clock or column.role == Role.TIME):
         column.role = Role.DATE
     elif column.role == Role.TIME and seen and not any(map(_is_duration, seen)):
         column.role = Role.NONE  # the time of day, or the day of the week
-    elif column.role in (*SOURCES, *LOADING) and seen and not column.has_numbers and not column.heading.unit:
-        column.role = Role.PLATE if column.heading.has(Term.PLATE) else Role.NONE
-    elif column.role == Role.SETTLEMENT and re.match(
-        r"(?i)settlement[ _]+(?:plate|marker|point)\b", column.heading.text
-    ):
-        is_names = not column.heading.unit and not column.heading.name
-        column.role = Role.PLATE if is_names else column.role
-    elif column.role == Role.UNKNOWN and (not column.heading.text or (seen and not column.has_numbers)):
+    elif column.role in (*SOURCES, *LOADING, Role.X, Role.Y) and holds_words:
+        column.role = Role.PLATE if heading.has(Term.PLATE) else Role.NONE
+    elif column.role == Role.SETTLEMENT and _NAMES_A_PLATE.match(heading.text) and not (heading.unit or heading.name):
+        column.role = Role.PLATE
+    elif column.role == Role.UNKNOWN and (not heading.text or holds_words):
         column.role = Role.NONE
 
 
@@ -200,35 +201,55 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
     known = [each for each in numeric if each.role != Role.UNKNOWN]
     sources = [each for each in known if each.role in SOURCES]
     stated = [each for each in known if each.stated in (*SOURCES, Role.INSTRUMENT)]
-    numbered = [each for each in numeric if each.heading.unit_is("m") and re.search(r"\d", each.heading.name)]
-    if len({each.heading.name for each in numbered}) > 1:  # beside SP1 and SP2, "Total" and "Max" are about them
+    numbered = {each.heading.name for each in numeric if each.heading.unit_is("m") and _is_numbered(each)}
+    if len(numbered) > 1:  # beside SP1 and SP2, "Total" and "Max" are about them
         known = [each for each in known if each.stated or not _sums_up(each)]
-        sources = [each for each in sources if each in known]
+    sources = [each for each in known if each.role in SOURCES]
+
+    # A column that is stated, or is plainly the settlement, makes the block one plate's.
     nameless = [each for each in sources if not each.doubt and each.role != Role.LEVEL]
-    if nameless or (stated and len({each.heading.name for each in stated}) == 1) or _has_instruments(stated):
-        return {"": _of_one_plate(known, next(iter(stated + nameless)).heading.name)}
+    if nameless or len({each.heading.name for each in stated}) == 1 or _has_instruments(stated):
+        return {"": _of_one_plate(known, [*stated, *nameless][0].heading.name)}
 
     guessed = _guessed(block, [each for each in numeric if each.role == Role.UNKNOWN], is_only_source=not sources)
-    candidates = [each for each in known + guessed if each.heading.name and each.doubt < 2 and each.role != Role.TIME]
-    leading = [each for each in candidates if each.role in SOURCES] or [
-        each for each in candidates if each.role in LOADING and not sources
-    ]
+    named = [each for each in known + guessed if each.heading.name and each.doubt < 2 and each.role != Role.TIME]
+    leading = [each for each in named if each.role in SOURCES]
+    if not leading and not sources:  # a table of fill alone
+        leading = [each for each in named if each.role in LOADING]
     names = list(dict.fromkeys(each.heading.name for each in sorted(leading, key=lambda each: each.position)))
-    are_plates = block.names_are_plates or wanted.is_site or len(names) > FEW_PLATES
-    are_plates = are_plates or sum(map(headings.is_plate_name, names)) > 1
     is_role_repeated = len({each.role for each in leading}) < len(leading)
-    if len(names) > 1 and are_plates and is_role_repeated:
-        shared = [each for each in known if not each.doubt and _can_be_shared(each)]
-        own: dict[str, list[SheetColumn]] = {name: [] for name in names}
-        for column in candidates:
-            own.get(column.heading.name, []).append(column)
-        return {name: [*group, *_not_replaced(shared, group)] for name, group in own.items()}
+    if is_role_repeated and _are_plates(names, block, wanted):
+        return _of_many_plates(names, named, known)
 
+    if not sources:
+        known += [each for each in guessed if len(names) == 1 or not each.heading.name]
     is_lone_plate = len(names) == 1 and headings.is_plate_name(names[0]) and wanted.surface == Role.SETTLEMENT
     if is_lone_plate and (len(names[0]) > 1 or not sources):
-        return {names[0]: _of_one_plate(known + [each for each in guessed if not sources], names[0])}
-    unnamed = [each for each in guessed if not each.heading.name and not sources]
-    return {"": known + unnamed}
+        return {names[0]: _of_one_plate(known, names[0])}
+    return {"": [each for each in known if not (each.is_guessed and each.heading.name)]}
+
+
+def _is_numbered(column: SheetColumn) -> bool:
+    return any(map(str.isdigit, column.heading.name))
+
+
+def _are_plates(names: list[str], block: Block, wanted: Wanted) -> bool:
+    if len(names) < 2:
+        return False
+    is_expected = block.names_are_plates or wanted.is_site or len(names) > FEW_PLATES
+    return is_expected or sum(map(headings.is_plate_name, names)) > 1
+
+
+def _of_many_plates(
+    names: list[str], named: list[SheetColumn], known: list[SheetColumn]
+) -> dict[str, list[SheetColumn]]:
+    shared = [each for each in known if not each.doubt and _can_be_shared(each)]
+    own: dict[str, list[SheetColumn]] = {name: [] for name in names}
+    for column in named:
+        if column.heading.name in own:
+            own[column.heading.name].append(column)
+            column.heading = replace(column.heading, name="")
+    return {name: [*group, *_not_replaced(shared, group)] for name, group in own.items()}
 
 
 def _sums_up(column: SheetColumn) -> bool:

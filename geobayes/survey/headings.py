@@ -66,6 +66,7 @@ def parse(text: str) -> Heading:
     if len(text) >= MAX_HEADER_LENGTH or re.search(r"[;|\t]", text):
         return Heading(text)
     words, unit = _without_unit(text)
+    words = re.sub(r"(?i)(?<=fill[ _])depth|depth(?=[ _]of[ _]fill)", "thickness", words)
     words = re.sub(r"(?i)\bto date\b", "total", words)
     words = re.sub(r"(?i)^unnamed: \d+(?:_level_\d+)?$|\b[ld]['’]", "", words)
     pieces = _pieces(words)

@@ -56,7 +56,7 @@ def joined(records: Sequence[Record]) -> Record:
     by_key: dict[tuple[Role, str, int], list[Series | None]] = {}
     for index, record in enumerate(records):
         counts: dict[tuple[Role, str], int] = {}
-        for series in sorted(record.series, key=lambda each: (each.rank(), not each.says_cumulative)):
+        for series in sorted(record.series, key=Series.claim):
             if series.role == Role.TIME and all_dated and not all_timed:
                 continue
             kind = (series.role, series.instrument)

@@ -138,9 +138,13 @@ def _readers(opened: Opened, wanted: Wanted, found: Plates) -> list[BlockReader]
         raise _no_settlement(max(readers, key=lambda reader: len(reader.columns)), wanted)
     loading = [reader for reader in readers if reader.holds(*LOADING) and not reader.holds(*SOURCES, Role.INSTRUMENT)]
     used = {*measured, *loading}
+    first_on = {reader.block.grid.sheet: reader for reader in reversed(readers)}
     used_sheets = {reader.block.grid.sheet for reader in used}
     for reader in readers:
-        if reader not in used and len(reader.block.rows) > 2:
+        is_title = (
+            len(reader.block.rows) <= 2 and reader is first_on[reader.block.grid.sheet]
+        )  # such as "Project, Date" over its values
+        if reader not in used and reader.block.rows and not is_title:
             found.notes.append(f"The table on {reader.block.header_place} holds no plate's readings, and was not used.")
     others = [repr(grid.sheet) for grid in opened.grids if grid.sheet not in used_sheets]
     if others:
@@ -241,41 +245,63 @@ def _finished(record: Record, wanted: Wanted) -> tuple[Record, Table]:
 
 def _table(record: Record, wanted: Wanted) -> Table:
     table = Table(record.source, places=record.places)
-
-    def add(name: str, values: np.ndarray, unit: str | None = None) -> None:
-        table.columns[name] = values.tolist()
-        table.units[name] = unit
-
     surface = settlement.derive(record)
+    sources = [series for series in record.series if series.role in SOURCES]
     if surface:
-        add(wanted.surface, surface.values, surface.unit)
-    elif any(series.role in SOURCES for series in record.series):  # nothing has been read yet
-        add(wanted.surface, record.curve() * np.nan, next(each.unit for each in record.series if each.role in SOURCES))
+        _add(table, wanted.surface, surface.values, surface.unit)
+    elif sources:  # nothing has been read yet
+        _add(table, wanted.surface, sources[0].values, sources[0].unit)
     thickness = fill.derive(record, surface)
     if thickness is not None:
-        add("fill", thickness)
-    for series in record.series:
-        if series.role == Role.INSTRUMENT:
-            values = series.values
-            if units.converts(wanted.instruments[series.instrument], "m"):
-                settlement.check_size(record, values, series.instrument)
-                values = settlement.downwards(values, series.instrument, record.notes)
-            add(series.instrument, values, series.unit)
-            series.use = f"instrument {series.instrument}"
-        elif series is record.first(series.role) and series.role in (Role.TIME, Role.X, Role.Y):
-            add(series.role.value, series.values)
-            series.use = series.role.value
-        elif series.use == "load":
-            add("load", series.values)
-    if record.position:
-        for name, value in zip("xy", record.position, strict=True):
-            add(name, np.full(len(record.places), value))
+        _add(table, Role.FILL, thickness)
+    _add_instruments(table, record, wanted)
+    for role in (Role.TIME, Role.X, Role.Y, *([Role.LOAD] if thickness is None else [])):
+        series = record.first(role)
+        if series:
+            _add(table, role, series.values)
+            series.use = role.value
+    for role, value in zip((Role.X, Role.Y), record.position or (), strict=False):
+        _add(table, role, np.full(len(record.places), value))
     if record.dates is not None:
-        table.columns["date"] = record.dates
-    unused = [repr(series.header) for series in record.series if not series.use and series.is_read.any()]
+        table.columns[Role.DATE.value] = record.dates
+    _note_uses(record)
+    return table
+
+
+def _add(table: Table, name: str, values: np.ndarray, unit: str | None = None) -> None:
+    table.columns[str(name)] = values.tolist()
+    table.units[str(name)] = unit
+
+
+def _add_instruments(table: Table, record: Record, wanted: Wanted) -> None:
+    for series in record.series:
+        if series.role != Role.INSTRUMENT:
+            continue
+        if series.instrument in table.columns:
+            raise record.error(f"has two columns for {series.instrument!r}; {series.hint(series.instrument)}")
+        values = series.values
+        if units.converts(wanted.instruments[series.instrument], "m"):
+            settlement.check_size(record, values, series.instrument)
+            values = settlement.downwards(values, series.instrument, record.notes)
+        _add(table, series.instrument, values, series.unit)
+        series.use = f"instrument {series.instrument}"
+
+
+def _note_uses(record: Record) -> None:
+    """Warn of columns that were not used, and of those that were used on a header that is only partly known."""
+    read = [series for series in record.series if series.is_read.any()]
+    unused = [repr(series.header) for series in read if not series.use]
     if unused:
         record.notes.append(f"These columns of the readings were not used: {listed(unused)}.")
-    return table
+    for series in read:
+        if (
+            series.doubt
+            and not series.has_symbol
+            and series.use in ("cumulative settlement", "fill thickness", "fill added", "ground level")
+        ):
+            record.notes.append(
+                f"The header {series.header!r} is not known in full, and was taken for the {series.use}."
+            )
 
 
 def _add_to_account(account: Account, record: Record, name: str) -> None:

@@ -31,6 +31,8 @@ class Series:
     doubt: int = 0
     says_cumulative: bool = False
     says_extension: bool = False
+    has_symbol: bool = False  # all that is unknown in its header is one letter, as in "Settlement S"
+    is_vague: bool = False  # headed "Total" or "Movement", say, which need not be of settlement
     use: str = ""
 
     @property
@@ -41,8 +43,12 @@ class Series:
         """The lowest has the best claim to its role."""
         return self.stated is None, self.doubt
 
-    def hint(self, role: Role) -> str:
-        return rename_hint(role.value, self.header)
+    def claim(self) -> tuple[bool, int, bool, bool]:
+        """The rank, with its ties broken."""
+        return *self.rank(), self.is_vague, not self.says_cumulative
+
+    def hint(self, role: str) -> str:
+        return rename_hint(str(role), self.header)
 
 
 @dataclass(eq=False)
@@ -62,7 +68,7 @@ class Record:
     def having(self, *roles: Role) -> list[Series]:
         """The columns with these roles that are not blank: in the order of the roles, and the best claim first."""
         found = [each for each in self.series if each.role in roles and each.is_read.any()]
-        return sorted(found, key=lambda each: (roles.index(each.role), each.rank(), not each.says_cumulative))
+        return sorted(found, key=lambda each: (roles.index(each.role), *each.claim()))
 
     def first(self, *roles: Role) -> Series | None:
         return next(iter(self.having(*roles)), None)

@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 from geobayes import units
-from geobayes.survey.headings import Heading
+from geobayes.survey.headings import Heading, is_plate_name
 from geobayes.survey.vocabulary import Term
 from geobayes.tables.header import words
 
@@ -81,7 +81,7 @@ def role_of(heading: Heading) -> Role:
     if heading.has(Term.TIME, *_PERIODS) and not is_measured and not heading.has(Term.SETTLEMENT):
         return Role.NONE if heading.has(Term.THIS_TIME, Term.PREVIOUS, Term.CHANGE) else Role.TIME
     if heading.unit_is("kPa"):
-        if heading.has(Term.FILL, Term.LOAD):
+        if heading.has(Term.FILL, Term.LOAD) and (not heading.name or is_plate_name(heading.name)):
             return Role.LOAD
         return Role.SETTLEMENT if heading.terms == {Term.SETTLEMENT} else Role.NONE  # to be refused for its unit
     if heading.unit and units.is_known(heading.unit) and not heading.unit_is("m"):
@@ -111,8 +111,12 @@ def _role_of_a_length(heading: Heading) -> Role:
         if heading.has(Term.PLATE):
             return Role.PLATE_LEVEL
         return Role.LEVEL if is_level else Role.HEIGHT
-    if heading.has(Term.CUMULATIVE, Term.THIS_TIME):
-        return _cumulative_or_not(heading)
+    return (
+        _cumulative_or_not(heading) if heading.has(Term.CUMULATIVE, Term.THIS_TIME) else _role_of_no_quantity(heading)
+    )
+
+
+def _role_of_no_quantity(heading: Heading) -> Role:
     if heading.has(Term.PLATE, Term.NAME) and not heading.name and not heading.unit:
         is_firm = heading.has(Term.PLATE) or words(heading.text) == "point id"
         return Role.PLATE if is_firm else Role.LABEL

@@ -319,7 +319,10 @@ def _are_rivals(chosen: Settlement, other: Settlement, misfit: np.ndarray, toler
 
 
 def _refuse_if_in_doubt(record: Record, chosen: Series, other: Series) -> None:
-    if chosen.stated or other.doubt > chosen.doubt or (other.role == Role.LEVEL and chosen.role != Role.LEVEL):
+    is_other_vaguer = (other.is_vague or other.role == Role.LEVEL) and not (
+        chosen.is_vague or chosen.role == Role.LEVEL
+    )
+    if chosen.stated or other.doubt > chosen.doubt or is_other_vaguer:
         return
     name = {Role.LEVEL: Role.PLATE_LEVEL}
     first, second = (name.get(each.role, each.role) for each in (chosen, other))

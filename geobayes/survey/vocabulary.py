@@ -9,6 +9,7 @@ from enum import Enum, auto
 
 class Term(Enum):
     SETTLEMENT = auto()
+    MOVEMENT = auto()  # those words for settlement that may mean another movement
     FILL = auto()
     LIFT = auto()
     LOAD = auto()
@@ -51,6 +52,8 @@ _WORDS = {
         asiento asentamiento hundimiento desplazamiento
         沉降 下沉 沉陷 位移
         침하 변위""",
+    Term.MOVEMENT: """
+        displacement disp movement deformation verplaatsing verschiebung deplacement desplazamiento 位移 변위""",
     Term.FILL: """
         fill filling backfill embankment
         ophoging ophoog aanvulling zand
@@ -101,7 +104,7 @@ _WORDS = {
         高程 标高 標高
         표고 레벨""",
     Term.HEIGHT: "height ht hoogte hohe hoehe hauteur altura 高度 高 높이 고",
-    Term.THICKNESS: "thickness thk depth dikte dicke starke machtigkeit epaisseur espesor 厚度 厚 두께",
+    Term.THICKNESS: "thickness thk dikte dicke starke machtigkeit epaisseur espesor 厚度 厚 두께",
     Term.LENGTH: "length len lengte lange laenge longueur longitud largo 长度 长 길이",
     Term.EXTENSION: """
         extension ext
