@@ -12,6 +12,7 @@ import sys
 import types
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
 
@@ -29,8 +30,8 @@ _PURE = frozenset(
 _HARMLESS = {("time", "sleep")}
 # Names by which code reaches a file, a clock or a random number; or things whose names it does not spell out
 _OUTSIDE = re.compile(
-    r"load(?:s|txt|mat|_fit|_site|_history)?|read(?:_\w+|er|lines?)?|genfromtxt|from(?:file|regex)|memmap|ExcelFile"
-    r"|HDFStore|io|exists|is_file|stat|r?glob|iterdir|now|today|random|default_rng|rvs"
+    r"load(?:s|txt|mat|_fit|_site|_history|_library|_npz)?|open_\w+|read(?:_\w+|er|lines?)?|genfromtxt|from(?:file|regex)"
+    r"|memmap|ExcelFile|HDFStore|io|exists|is_file|stat|r?glob|iterdir|now|today|random|default_rng|rvs"
     r"|input|eval|exec|getattr|globals|locals|vars|__import__|attrgetter|methodcaller"
 )
 _WRITING_MODES = {"a", "w", "ab", "wb", "at", "wt"}
@@ -174,7 +175,18 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
     except ValueError:  # a variable that has no value yet
         raise _UnknownError from None
     used = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
+    if any(isinstance(function.__globals__.get(name), types.ModuleType) for name in _loaded_from(function.__code__)):
+        raise _UnknownError
     return [code_digest, function.__defaults__, function.__kwdefaults__, enclosed, used, vars(function)]
+
+
+@lru_cache(maxsize=512)
+def _loaded_from(code: types.CodeType) -> frozenset[str]:
+    """The globals whose attribute `load` some code takes. Of a module, as in np.load, that reads a file."""
+    nested = [_loaded_from(each) for each in code.co_consts if isinstance(each, types.CodeType)]
+    pairs = pairwise(dis.get_instructions(code)) if "load" in code.co_names else ()
+    owners = {owner.argval for owner, taken in pairs if taken.argval == "load" and owner.opname == "LOAD_GLOBAL"}
+    return frozenset(owners).union(*nested)
 
 
 def _code_of(code: types.CodeType) -> tuple[str | None, frozenset[str]]:

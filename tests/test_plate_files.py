@@ -271,6 +271,33 @@ def test_a_header_that_is_only_partly_known_gets_a_warning(csv):
     assert_notes(csv({"Corrected settlement (mm)": MM}), "not known in full, and was taken for the cumulative")
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["沉降板1", "침하판2", "3号沉降板", "高速4"],
+        ["Crest 1", "Embankment 2", "Toe 3"],
+        ["Plate A", "Plate M", "Plate D"],
+        ["A1 over B2", "Ch 1+250 (L)", "GL3", "No. 5"],
+    ],
+)
+def test_a_plates_name_in_a_header_stays_as_typed(csv, names):
+    assert list(csv({f"{name} (mm)": MM for name in names} | {"Fill (m)": FILL}).readings) == names
+
+
+@pytest.mark.parametrize(
+    ("header", "millimetres_in_one"), [("settlement_inches", 25.4), ("Settlement in metres", 1000)]
+)
+def test_a_unit_in_words_after_the_name(csv, header, millimetres_in_one):
+    assert_control(csv({header: MM / millimetres_in_one, "time_h": 24 * DAYS}), fill=None)
+
+
+def test_east_and_north_are_coordinates_beside_the_plates_names(csv):
+    columns = {"Plate": np.repeat(["A", "B"], 20), "Settlement (mm)": [*MM, *MM], "East (m)": np.repeat([1, 9], 20)}
+    assert csv(columns | {"North (m)": [3] * 40}, DATES * 2).positions == {"A": (1, 3), "B": (9, 3)}
+    in_degrees = {"East (m)": np.repeat([4.37912, 4.38012], 20), "North (m)": [51.9621] * 40}
+    assert_notes(csv(columns | in_degrees, DATES * 2), "look like degrees")
+
+
 def test_a_change_of_unit_is_not_taken_for_a_new_plate(csv):
     with pytest.raises(gb.InputError, match="line 14: .* another unit"):
         csv({"Settlement (mm)": np.r_[MM[:12], MM[12:] / 10]})

@@ -135,6 +135,7 @@ def test_what_can_and_cannot_be_known_of_a_function(tmp_path):
 
     assert identity_of(logs) == identity_of(logs) is not None
     assert identity_of(lambda a: a * float(os.environ["LOAD"])) is None
+    assert identity_of(lambda a: a * np.load("loads.npy")) is None
     assert identity_of(lambda a: a * pd.read_csv("loads.csv")["kPa"][0]) is None
     assert identity_of(lambda a: [a * float(line) for line in open("loads")]) is None  # noqa: PTH123, SIM115
 

@@ -367,7 +367,7 @@ def test_an_embankments_outputs_keep_text_as_text(monitored, tmp_path):
 
 def test_a_chinese_or_korean_name_stays_as_typed(tmp_path):
     name = "沉降板 침하판"
-    case = gb.load(FAULTS / "early_removal.toml").replace(instruments=[{"name": name}])
+    case = gb.load(FAULTS / "early_removal.toml").replace(instruments=[{"name": name}, {"name": "deep", "depth": 2}])
     with warnings.catch_warnings(action="error", category=UserWarning):
         outputs.write_outputs(as_history(gb.update(case)), tmp_path)
     assert (tmp_path / "forecast.csv").read_bytes().startswith(codecs.BOM_UTF8)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from geobayes.errors import InputError, listed
+from geobayes.investigation.degrees import are_degrees
 
 WGS84 = 4326  # EPSG code
-MAX_SPREAD = 0.5  # degrees; coordinates within this of each other, and given finely, are not metres
 _GRIDS = {
     "national": ["x", "y"],
     "site": ["local_x", "local_y"],
@@ -45,17 +45,6 @@ def on_one_grid(table: pd.DataFrame, notes: list[str], epsg: int | None = None) 
     table[["x", "y"]] = np.nan
     _project_degrees(table, is_placed, epsg, notes)
     return epsg
-
-
-def are_degrees(x: np.ndarray, y: np.ndarray) -> bool:
-    """Whether coordinates that are given as metres can only be a longitude and a latitude.
-
-    They are if they are in range, and lie within half a metre of each other but to a tenth of a millimetre.
-    """
-    pairs = np.unique(np.c_[x, y][~np.isnan(x + y)], axis=0)
-    if not len(pairs) or (abs(pairs) > [180, 90]).any() or np.ptp(pairs, axis=0).max() > MAX_SPREAD:
-        return False
-    return bool((abs(pairs.round(3) - pairs) > 1e-7).any() and abs(pairs).max() > 1)
 
 
 def _has(table: pd.DataFrame, grid: str) -> pd.Series:

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from geobayes.cases.base import Case, Readings
 from geobayes.cases.settlement import readings as reader
 from geobayes.cases.settlement.site import Site
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import InputError, suggest
+from geobayes.investigation.degrees import are_degrees
 from geobayes.survey.reader import Plates
 from geobayes.tables.reader import Table, read_table
 from geobayes.tables.source import Column, names, opened
@@ -117,6 +120,8 @@ def _add_positions(records: Records) -> None:
             if listed.index(name) < row:
                 raise table.error(row, f"lists {name!r} a second time")
             records.positions[name] = x, y
+    if records.positions and are_degrees(*np.array(list(records.positions.values())).T):
+        records.notes.append("The plates' x and y look like degrees, but are taken as metres. Give them in metres.")
     if records.positions and (lost := [name for name in records.readings if name not in records.positions]):
         records.notes.append(f"These plates have no x and y, and are not on the plan: {', '.join(lost[:10])}.")
 

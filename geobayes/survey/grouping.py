@@ -204,13 +204,16 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
     numbered = {each.heading.name for each in numeric if each.heading.unit_is("m") and _is_numbered(each)}
     if len(numbered) > 1:  # beside SP1 and SP2, "Total" and "Max" are about them
         known = [each for each in known if each.stated or not _sums_up(each)]
-    sources = [each for each in known if each.role in SOURCES]
 
     # A column that is stated, or is plainly the settlement, makes the block one plate's.
-    nameless = [each for each in sources if not each.doubt and each.role != Role.LEVEL]
+    nameless = [each for each in known if each.role in SOURCES and not each.doubt and each.role != Role.LEVEL]
     if nameless or len({each.heading.name for each in stated}) == 1 or _has_instruments(stated):
         return {"": _of_one_plate(known, [*stated, *nameless][0].heading.name)}
 
+    for column in _named_like_quantities(known, numeric):
+        known.remove(column)
+        column.role, column.heading = Role.UNKNOWN, headings.as_a_name(column.heading)
+    sources = [each for each in known if each.role in SOURCES]
     guessed = _guessed(block, [each for each in numeric if each.role == Role.UNKNOWN], is_only_source=not sources)
     named = [each for each in known + guessed if each.heading.name and each.doubt < 2 and each.role != Role.TIME]
     leading = [each for each in named if each.role in SOURCES]
@@ -227,6 +230,22 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
     if is_lone_plate and (len(names[0]) > 1 or not sources):
         return {names[0]: _of_one_plate(known, names[0])}
     return {"": [each for each in known if not (each.is_guessed and each.heading.name)]}
+
+
+def _named_like_quantities(known: list[SheetColumn], numeric: list[SheetColumn]) -> list[SheetColumn]:
+    """Columns such as "Crest 2 (mm)" and "Embankment 3 (mm)", which are plates and no plate's level or fill."""
+    plates = {each.heading.name for each in numeric if each.role in (Role.UNKNOWN, Role.SETTLEMENT, Role.INCREMENT)}
+    return [
+        each
+        for each in known
+        if each.role in (Role.GROUND_LEVEL, Role.ROD_TOP, Role.LEVEL, Role.FILL)
+        and not each.stated
+        and (each.heading.unit or "").lower() in ("mm", "cm")
+        and not each.heading.has(Term.LEVEL, Term.HEIGHT, Term.THICKNESS)
+        and not re.search(r"(?i)fill| / ", each.heading.text)
+        and headings.is_plate_name(each.heading.name)
+        and each.heading.name not in plates
+    ]
 
 
 def _is_numbered(column: SheetColumn) -> bool:
@@ -269,7 +288,8 @@ def _of_one_plate(columns: list[SheetColumn], name: str) -> list[SheetColumn]:
         own = column.heading.name
         if own == name and not symbol_role(column.heading):
             column.heading = replace(column.heading, name="")
-        if own == name or column.stated or len(own) < 2 or not headings.is_plate_name(own):
+        is_of_another = len(own) > 1 and headings.is_plate_name(own) and column.role not in (Role.X, Role.Y)
+        if own == name or column.stated or not is_of_another:
             kept.append(column)
     return kept
 

@@ -16,14 +16,16 @@ _BRACKETS = re.compile(r"[(\[【]\s*(?:(?:in|en) (?=\w))?([^()\[\]【】]*?)\s*[
 _BEFORE_A_UNIT = re.compile(r"(?:[ _](?:in|en))?[ _,/:-]+")
 # Without brackets, only these count as units: in "Plate A" or "Ring 3 N" the last word is none.
 _BARE_UNIT = re.compile(
-    r"(?i)(?:[mc]?m|ft|kpa|kn/m\^?2|t/m\^?2|psf|d|days?|weeks?|months?|years?|hours?|毫米|厘米|米)\.?"
+    r"(?i)(?:[mc]?m|(?:milli|centi)?met(?:re|er)s?|ft|feet|in|inch(?:es)?|[km]?pa|kn/m\^?2|t/m\^?2|ps[fi]|bar"
+    r"|d|days?|wks?|weeks?|months?|yrs?|years?|hrs?|hours?|minutes?|seconds?|毫米|厘米|米)\.?"
 )
+_TIME_IN_LETTERS = re.compile(r"(?i)(t|time|age|elapsed(?:[ _]time)?)(?:[ _]in)?[ _,/-]+(h|s|min|sec|y)")
 _RATE = re.compile(r"(?i)[mc]?m ?/ ?\w+")
 _PIEZOMETER = re.compile(r"(?i)(?:pz|vwp|pwp)[ _-]?\d")
 _ENDINGS = ("", "s", "e", "n", "en", "es", "er")  # plurals, and the joints of Dutch and German compounds
 _SHORTEST_STEM = 3  # letters; a shorter word counts only when it stands alone
 _LONGEST_EASTERN_WORD = 4
-_SEPARATORS = " _,:;=/.-–()[]"
+_SEPARATORS = " _,:;=/.-–"
 
 _QUANTITIES = {Term.SETTLEMENT, Term.FILL, Term.LOAD, Term.GROUND, Term.ROD}
 _NAMING = {Term.PLATE, Term.NAME}
@@ -111,8 +113,11 @@ def _without_unit(text: str) -> tuple[str, str | None]:
         if _is_usual_unit(bracket[1]) or (is_last_and_unknown and len(brackets) == 1):
             rest = f"{text[: bracket.start()]} {text[bracket.end() :]}"
             return _BRACKETS.sub(_unless_a_sign, rest).strip(), bracket[1]
-    if _is_bare_unit(text) and not re.fullmatch(r"(?i)d|days?|weeks?|months?|years?|(?-i:M)", text):
+    if _is_bare_unit(text) and not re.fullmatch(r"(?i)d|days?|weeks?|months?|years?|(?-i:M|IN)", text):
         return "", text
+    time = _TIME_IN_LETTERS.fullmatch(text)
+    if time:
+        return time[1], time[2].lower()
     for gap in _BEFORE_A_UNIT.finditer(text):
         if gap.start() and _is_bare_unit(text[gap.end() :]):
             is_plate_letter = text[gap.end() :] in ("M", "D") and not text[: gap.start()].upper().endswith("T")
@@ -172,7 +177,7 @@ def _terms_of(word: str) -> frozenset[Term]:
 
 
 def _eastern_pieces(text: str, offset: int) -> list[_Piece]:
-    """The longest known word at each place."""
+    """The longest known word at each place. Beside an unknown character, a single one is likelier part of a name."""
     found = []
     start = 0
     while start < len(text):
@@ -180,17 +185,34 @@ def _eastern_pieces(text: str, offset: int) -> list[_Piece]:
         word = next((each for each in words if each in TERMS), text[start])
         found.append(_Piece(offset + start, offset + start + len(word), TERMS.get(word, frozenset())))
         start += len(word)
+    for index, piece in enumerate(list(found)):
+        around = found[max(index - 1, 0) : index + 2]
+        if all(each.end - each.start == 1 for each in around) and not all(each.terms for each in around):
+            found[index] = _Piece(piece.start, piece.end, frozenset())
     return found
 
 
 def _left_over(text: str, pieces: list[_Piece]) -> str:
-    """The text less its known words. In "Plate 1" the known word stays, as part of the name."""
-    if all(piece.terms for piece in pieces):
+    """The text less its known words. Those in "Plate 1", "1号沉降板" and "A1 over B2" stay, as part of the name."""
+    unknown = [index for index, piece in enumerate(pieces) if not piece.terms]
+    if not unknown:
         return ""
-    before_a_name = False
-    for piece in reversed(pieces):
-        is_kept = not piece.terms or (before_a_name and piece.terms <= _NAMING)
-        if not is_kept:
+    is_kept = [
+        not piece.terms or (unknown[0] < index < unknown[-1] and piece.terms <= {*_NAMING, Term.FILLER})
+        for index, piece in enumerate(pieces)
+    ]
+    for index in reversed(range(len(pieces) - 1)):
+        is_kept[index] |= is_kept[index + 1] and pieces[index].terms <= _NAMING
+    for index in range(1, len(pieces)):
+        is_joined = pieces[index - 1].end == pieces[index].start
+        is_kept[index] |= is_kept[index - 1] and is_joined and pieces[index].terms <= _NAMING
+    for piece, kept in reversed(list(zip(pieces, is_kept, strict=True))):
+        if not kept:
             text = f"{text[: piece.start]} {text[piece.end :]}"
-        before_a_name = is_kept
-    return " ".join(text.split()).strip(_SEPARATORS)
+    name = " ".join(re.sub(r"[(\[]\s*[)\]]", "", text).split()).strip(_SEPARATORS)
+    return name[1:-1] if name.startswith("(") and name.endswith(")") else name
+
+
+def as_a_name(heading: Heading) -> Heading:
+    """The heading with all of its words taken for a plate's name."""
+    return Heading(heading.text, frozenset(), heading.unit, _without_unit(heading.text)[0])

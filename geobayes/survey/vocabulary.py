@@ -85,8 +85,8 @@ _WORDS = {
         platte pegel messpunkt
         plaque repere pige tassometre
         placa hito
-        板 测点 測點 点号 观测点 监测点
-        판 측점 계측기""",
+        板 沉降板 沉降标 沉降点 沉降盘 测点 測點 点号 观测点 监测点
+        판 침하판 침하계 측점 계측기""",
     Term.ROD: """
         rod pipe riser tube stem tor
         buis stang staaf
