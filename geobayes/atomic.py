@@ -34,7 +34,10 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
     except BaseException as error:
         for done in replaced:
             with suppress(OSError):
-                _replace(earlier.pop(done), done) if done in earlier else done.unlink()
+                if done in earlier:
+                    _replace(earlier.pop(done), done)
+                else:
+                    done.unlink()
         if not isinstance(error, OSError):
             raise
         advice = f"; {_IN_USE}" if isinstance(error, PermissionError) and path.exists() else ""
@@ -50,19 +53,25 @@ def write_results(folder: Path, contents: Mapping[str, bytes]) -> None:
     try:
         write_files({folder / name: content for name, content in contents.items()})
     except InputError as error:
-        whole = folder.absolute()
-        for parent in (whole.parent, Path(tempfile.gettempdir())):
-            spares = (parent / f"{whole.name or 'results'}-{number}" for number in count(2))
-            spare = next(each for each in spares if not each.exists())
-            with suppress(InputError):
-                write_files({spare / name: content for name, content in contents.items()})
-                cause = f"{error.cause}. Nothing in that folder was changed, and the new results are in {spare}"
-                break
+        spare = _write_elsewhere(folder.absolute(), contents)
+        if spare is None:
+            raise
+        cause = f"{error.cause}. Nothing in that folder was changed, and the new results are in {spare}"
+        raise InputError(cause, file=error.file) from None
+
+
+def _write_elsewhere(folder: Path, contents: Mapping[str, bytes]) -> Path | None:
+    """Write to a new folder beside this one, or else among the temporary files. Returns which, if either would do."""
+    for parent in (folder.parent, Path(tempfile.gettempdir())):
+        numbered = (parent / f"{folder.name or 'results'}-{number}" for number in count(2))
+        spare = next(each for each in numbered if not each.exists())
+        try:
+            write_files({spare / name: content for name, content in contents.items()})
+            return spare
+        except InputError:
             with suppress(OSError):
                 spare.rmdir()
-        else:
-            raise
-        raise InputError(cause, file=error.file) from None
+    return None
 
 
 def check_targets(targets: list[Path], inputs: list[Path]) -> None:

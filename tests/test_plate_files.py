@@ -298,6 +298,12 @@ def test_east_and_north_are_coordinates_beside_the_plates_names(csv):
     assert_notes(csv(columns | in_degrees, DATES * 2), "look like degrees")
 
 
+@pytest.mark.parametrize("blank", [range(17, 20), range(20)])
+def test_levels_serve_where_the_settlement_was_not_worked_out(csv, blank):
+    found = csv({"Plate level (m)": PLATE, "Settlement (mm)": changed(MM, dict.fromkeys(blank))})
+    assert_control(found, fill=None)
+
+
 def test_a_change_of_unit_is_not_taken_for_a_new_plate(csv):
     with pytest.raises(gb.InputError, match="line 14: .* another unit"):
         csv({"Settlement (mm)": np.r_[MM[:12], MM[12:] / 10]})

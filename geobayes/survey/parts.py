@@ -10,11 +10,13 @@ from geobayes.survey.account import Account
 from geobayes.survey.blocks import Block
 from geobayes.survey.conversion import Converted, Converter
 from geobayes.survey.grouping import SheetColumn, Wanted
+from geobayes.survey.lines import cell_at
 from geobayes.survey.record import Record
 from geobayes.survey.roles import LEVELS, LOADING, SOURCES, Role
 from geobayes.survey.vocabulary import Term
 from geobayes.tables import cells
 from geobayes.tables.body import Body
+from geobayes.tables.grid import Line
 from geobayes.tables.opening import Opened
 from geobayes.tables.reader import dates_left_out
 
@@ -82,12 +84,17 @@ class BlockReader:
         return parts
 
     def _body(self, needed: set[SheetColumn]) -> Body:
-        """The rows in which something was read."""
+        """The rows in which something was read: a column that is needed, or any source of settlement and its date."""
         positions = [column.position for column in needed]
+        sources = [column.position for group in self.groups.values() for column in group if column.role in SOURCES]
+
+        def has_any(line: Line, wanted: list[int]) -> bool:
+            return any(cell_at(line, position) is not None for position in wanted)
+
         rows = [
-            (number, row)
-            for number, row in self.block.rows
-            if any(position < len(row) and row[position] is not None for position in positions)
+            line
+            for line in self.block.rows
+            if has_any(line, positions) or (has_any(line, [self.block.clock]) and has_any(line, sources))
         ]
         return Body(self.block.grid, self.block.header_place, rows)
 
