@@ -45,7 +45,7 @@ def sounding(text: str, name: str, notes: list[str]) -> pd.DataFrame:
         notes.append(
             f"{len(records) - len(complete)} of the {len(records)} rows of {name} are incomplete, and were left out."
         )
-    voids = {int(_number(values[0])) - 1: _number(values[1]) for values in header.get("COLUMNVOID", []) if values[1:]}
+    voids = {_number(values[0]) - 1: _number(values[1]) for values in header.get("COLUMNVOID", []) if values[1:]}
 
     def column(quantity: int, unit: str) -> np.ndarray:
         if quantity not in columns:
