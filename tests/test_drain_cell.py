@@ -116,6 +116,7 @@ def test_what_the_papers_stated_inputs_give(shipped):
 
 
 @pytest.mark.slow
+@pytest.mark.unreal_soil
 def test_updating_a_cell_matches_quadrature(shipped):
     case = shipped.replace(cv=1e-11, ch=gb.LogNormal(mean=60, cov=0.5), limits=[{"minimum": 0.6}])
     fit = gb.update(case, pd.DataFrame({"time (day)": [5, 10], "U (%)": [20, 36]}), sampler="metropolis")  # synthetic
