@@ -13,7 +13,7 @@ _IN_THIS_CALL: ContextVar[dict[Hashable, Any] | None] = ContextVar("geobayes_ana
 
 @contextmanager
 def one_question() -> Iterator[None]:
-    """Within this context the user's own code does not run, so a function of theirs stays what it was."""
+    """Marks one call of the package, during which the user cannot change their function, so one analysis serves."""
     within = _IN_THIS_CALL.get()
     token = _IN_THIS_CALL.set({} if within is None else within)
     try:

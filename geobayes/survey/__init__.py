@@ -2,7 +2,7 @@
 
 `reader` runs these steps in turn:
 
-    blocks, across    find each table in a sheet, by its `lines`, with its `titles` and `header_rows`
+    finding           find each table (`blocks`, `across`) by its `lines`, with its `titles` and `header_rows`
     headings, roles   give each column a role, from the words of `vocabulary`
     grouping          find the plates that have columns of their own
     parts             turn cells into numbers (`conversion`), and find plates with rows of their own (`splitting`)

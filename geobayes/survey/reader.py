@@ -1,7 +1,6 @@
 """The plates in a file, a DataFrame or a folder. A fault in one plate's rows is kept for that plate alone."""
 
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +8,15 @@ import numpy as np
 
 from geobayes import units
 from geobayes.errors import InputError, listed
-from geobayes.survey import across, blocks, fill, grouping, headings, joining, rows, settlement, splitting
+from geobayes.survey import fill, finding, grouping, headings, joining, rows, settlement, splitting
 from geobayes.survey.account import Account, for_plates
-from geobayes.survey.blocks import Block
 from geobayes.survey.grouping import Wanted
 from geobayes.survey.parts import BlockReader
 from geobayes.survey.record import Record, time_order
-from geobayes.survey.roles import CLOCKS, LOADING, SOURCES, STATED, Role, role_of
+from geobayes.survey.roles import LOADING, SOURCES, STATED, Role
 from geobayes.survey.vocabulary import Term
 from geobayes.tables import cells
-from geobayes.tables.body import tidy_line
-from geobayes.tables.grid import Grid, Line, Unreadable
-from geobayes.tables.header import header_text, is_readings, no_header, rename_hint, stated_position
+from geobayes.tables.header import no_header, rename_hint
 from geobayes.tables.opening import TABLE_SUFFIXES, Opened, open_table
 from geobayes.tables.reader import Table
 from geobayes.tables.source import ReadingsFile, as_file
@@ -103,7 +99,7 @@ def _in_file(source: Any, wanted: Wanted, found: Plates, name_of_one: str = "") 
     """`name_of_one` names the plate of a file that has one, unless a column of names does."""
     known = [*dict.fromkeys([*wanted.instruments, *(role.value for role in STATED)])]
     with open_table(source, known) as opened:
-        wanted = Wanted(wanted.instruments, wanted.surface, wanted.is_site, dict(opened.options.columns))
+        wanted = replace(wanted, stated=dict(opened.options.columns))
         found.notes += opened.notes
         readers = _readers(opened, wanted, found)
         date_order = _date_order(readers)
@@ -120,12 +116,7 @@ def _in_file(source: Any, wanted: Wanted, found: Plates, name_of_one: str = "") 
 
 def _readers(opened: Opened, wanted: Wanted, found: Plates) -> list[BlockReader]:
     """A reader for each block that holds readings or fill."""
-    grids = [grid for grid in opened.grids if grid.head]
-    if grids[0].delimiter:
-        grids = [max(grids, key=lambda grid: _likelihood(grid, wanted))]
-    found_blocks = [block for grid in grids for block in _blocks(grid, wanted)]
-    if not found_blocks:
-        raise _no_table(grids)
+    found_blocks = finding.blocks_in(opened, wanted)
     with_columns = [(block, grouping.sheet_columns(block, wanted)) for block in found_blocks]
     grouping.check_options(with_columns, wanted)
     readers = [BlockReader(opened, block, columns, wanted) for block, columns in with_columns]
@@ -141,9 +132,8 @@ def _readers(opened: Opened, wanted: Wanted, found: Plates) -> list[BlockReader]
     first_on = {reader.block.grid.sheet: reader for reader in reversed(readers)}
     used_sheets = {reader.block.grid.sheet for reader in used}
     for reader in readers:
-        is_title = (
-            len(reader.block.rows) <= 2 and reader is first_on[reader.block.grid.sheet]
-        )  # such as "Project, Date" over its values
+        # A title may be laid out as a small table: "Project, Date" over their values.
+        is_title = len(reader.block.rows) <= 2 and reader is first_on[reader.block.grid.sheet]
         if reader not in used and reader.block.rows and not is_title:
             found.notes.append(f"The table on {reader.block.header_place} holds no plate's readings, and was not used.")
     others = [repr(grid.sheet) for grid in opened.grids if grid.sheet not in used_sheets]
@@ -155,36 +145,6 @@ def _readers(opened: Opened, wanted: Wanted, found: Plates) -> list[BlockReader]
 def _is_about_something_else(sheet: str) -> bool:
     heading = headings.parse(sheet)
     return heading.has(Term.OTHER) and not heading.has(Term.PLATE) and not joining.REVISION.search(sheet)
-
-
-def _blocks(grid: Grid, wanted: Wanted, only_head: bool = False) -> list[Block]:
-    def clocks_in(texts: list[str]) -> list[int]:
-        named = [at for header in stated_clocks for at in stated_position(header, texts) if texts[at] and not is_row]
-        return named or [at for at, text in enumerate(texts) if text and role_of(headings.parse(text)) in CLOCKS]
-
-    stated_clocks = [wanted.stated[role] for role in CLOCKS if role in wanted.stated]
-    is_row = all(map(str.isdecimal, stated_clocks))  # a position says nothing of which row is the header
-    lines = [tidy_line(grid, line) for line in (grid.head if only_head else grid.lines())]
-    lines = [line for line in lines if any(cell is not None for cell in line[1])]
-    if any(across.date_columns(line, below) for line, below in pairwise(lines[: len(grid.head)])):
-        return across.turned_blocks(grid, lines)
-    found = blocks.find_blocks(grid, lines, clocks_in)
-    if any(block.rows for block in found):
-        return found
-    by_position = int(stated_clocks[0]) - 1 if stated_clocks and is_row else None
-    return blocks.block_by_its_dates(grid, lines, by_position) or found
-
-
-def _likelihood(grid: Grid, wanted: Wanted) -> tuple[int, int]:
-    """How well a delimiter splits a text: by the headings that it gives, and then by the numbers."""
-    sound = [line for line in grid.head if not isinstance(line[1][0], Unreadable)]
-    numbers = sum(cells.is_number(cells.tidy(cell)) for _, row in sound[:20] for cell in row)
-    loose = Grid(sound, iter(()))  # with no delimiter, so that a ragged line is left for the real reading to refuse
-    found = _blocks(loose, wanted, only_head=True)
-    parsed = [headings.parse_rows(labels) for block in found for labels in block.labels]
-    has_rows = any(block.rows for block in found)
-    known = len({each.text for each in parsed if each.terms or each.unit})
-    return has_rows * (1 + (known > 1 and grid.delimiter != " ") + (known > 1)), numbers + known
 
 
 def _date_order(readers: list[BlockReader]) -> str | None:
@@ -199,16 +159,6 @@ def _date_order(readers: list[BlockReader]) -> str | None:
     }
     orders = cells.date_orders(typed)
     return orders.pop() if len(orders) == 1 else None
-
-
-def _no_table(grids: list[Grid]) -> InputError:
-    grid = grids[0]
-    line: Line = max(grid.head, key=lambda each: len(each[1]))
-    if is_readings(grid.head[0]):
-        return no_header(grid.place(grid.head[0][0]), [Role.TIME, Role.SETTLEMENT])
-    texts = ", ".join(repr(text[:40]) for text in map(header_text, line[1][:12]) if text)
-    cause = f"has no time or date column among {texts}; {rename_hint(Role.TIME, 'its header')}"
-    return InputError(cause, place=grid.place(line[0]))
 
 
 def _no_settlement(reader: BlockReader, wanted: Wanted) -> InputError:

@@ -53,9 +53,8 @@ def read(case: SettlementCase, source: Any) -> Readings:
     table = next(iter(found.tables.values()))
     if isinstance(table, InputError):
         raise table
-    return replace(
-        from_table(case, replace(table, notes=list(found.notes))), account=found.account.summary(found.notes)
-    )
+    readings = from_table(case, replace(table, notes=list(found.notes)))
+    return replace(readings, account=found.account.summary(found.notes))
 
 
 def plates_in(case: SettlementCase, source: Any) -> Plates:
