@@ -1,7 +1,7 @@
 """A Numba function as a PyTensor operation."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from hashlib import sha256
 from typing import Any
 
@@ -55,10 +55,14 @@ class CompiledOp(Op):
         outputs = [pt.tensor(dtype="float64", shape=[None] * len(dims)) for dims in self.dims[1]]
         return Apply(self, [pt.as_tensor(each).astype("float64") for each in inputs], outputs)
 
-    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+    def run(self, *inputs: np.ndarray) -> Sequence[np.ndarray]:
+        """The outputs for these arrays. Any number of threads may call it at once."""
         # Each layout of an array would be compiled separately.
         results = self.function(*(each if each.flags.carray else np.array(each, order="C") for each in inputs))
-        for cell, value in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+        return results if len(self.dims[1]) > 1 else [results]
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        for cell, value in zip(outputs, self.run(*inputs), strict=True):
             cell[0] = value
 
     def infer_shape(self, *arguments: Any) -> list[list[Any]]:

@@ -16,9 +16,11 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph import Apply, Constant, graph_replace
 from pytensor.tensor import TensorType
 from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.utils import import_func_from_string
 
+from geobayes.compiled.operation import CompiledOp
 from geobayes.inference.batching import NUMPY, for_numpy
 from geobayes.inference.kernels import Call
 
@@ -111,6 +113,8 @@ def _function(node: Apply) -> Callable[..., Any]:
     op, dtype = node.op, getattr(node.outputs[0], "dtype", "")
     if isinstance(op, ViewOp):
         return lambda value: value
+    if isinstance(op, Blockwise) and isinstance(op.core_op, CompiledOp):
+        return partial(_over_batch, op.core_op, op.batch_ndim(node))
     if isinstance(op, DimShuffle) and not op.drop:
         order, widen = tuple(op.shuffle), tuple(None if axis == "x" else slice(None) for axis in op.new_order)
         return lambda value: np.asarray(value).transpose(order)[widen]
@@ -134,3 +138,20 @@ def _function(node: Apply) -> Callable[..., Any]:
         return cells[0][0] if len(cells) == 1 else [cell[0] for cell in cells]
 
     return perform
+
+
+def _over_batch(op: CompiledOp, batch_ndim: int, *inputs: np.ndarray) -> Any:
+    """Run `op` for each index of the inputs' first `batch_ndim` axes.
+
+    PyTensor's own loop passes every call's arguments through the same cells, so two threads would mix their points.
+    """
+    batch_shape = np.broadcast_shapes(*(each.shape[:batch_ndim] for each in inputs))
+    arrays = [np.broadcast_to(each, batch_shape + each.shape[batch_ndim:]) for each in inputs]
+    outputs: list[np.ndarray] = []
+    for index in np.ndindex(batch_shape):
+        results = op.run(*(each[index] for each in arrays))
+        if not outputs:
+            outputs = [np.empty(batch_shape + result.shape) for result in results]
+        for output, result in zip(outputs, results, strict=True):
+            output[index] = result
+    return outputs[0] if len(outputs) == 1 else outputs
