@@ -1,85 +1,76 @@
-"""Chooses the plate's defaults by leaving one real plate out, over six cuts and three horizons for each plate.
+"""Chooses the plate's priors by leaving each real site out.
 
-The score is the mean log predictive density of the outcome, in per cent of it. The best candidate is chosen among
-those whose 90% bands held at least 90% of the last readings. Short chains keep this to minutes.
+The plates are fitted once, with the `STARTING` priors, which were set on Korea and Singapore. Each candidate shifts some
+of them, and is scored by weighting those draws. The lowest interval score on the other sites wins, among the candidates
+whose bands hold enough of the synthetic young plates.
 """
 
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
+import plate_trials
 from common import table
-from real_data import plates
-from scipy.stats import norm
+from real_data import HEADINGS, left_out, score_cells
+from scipy.special import ndtri
 
 import geobayes as gb
-from geobayes.cases.settlement.forecasting import Forecaster
-from geobayes.cases.settlement.schedule import Plan, Schedule
-from geobayes.inference import mixture, sampling
+from geobayes.priors.inputs import marginals_of
 
-QUICK = gb.Metropolis(chains=2, draws=200, thin=10, tune=3000)
-CANDIDATES = {
-    f"rate {rate}, memory {memory}, walk from {walk}, initial stress {stress}": gb.Plate(
-        model_error={
-            "rate": rate,
-            "memory": memory,
-            "walk": gb.ShiftedLogNormal(mean=walk + 0.018, sd=0.025, lower=walk),
-        },
-        soil={"initial_stress": gb.LogNormal(mean=stress, cov=0.5)},
-    )
-    for (rate, memory), walk, stress in product(
-        [(0.15, 1), (0.22, 1), (0.22, 0.5), (0.3, 1)], (0.004, 0.012), (80, 180)
-    )
+STARTING = gb.Plate(
+    soil={
+        "compression": gb.LogLogistic(median=1.2, shape=2.5, upper=8),
+        "pop": gb.Triangular(lower=0, mode=25, upper=70),
+        "fast_time_ratio": gb.LogNormal(mean=0.11, cov=0.7),
+        "immediate_share": gb.TruncatedNormal(mean=0, sd=0.4, lower=0, upper=1),
+        "old_load": gb.Normal(mean=70, sd=90),
+    },
+    model_error={"rate": gb.ShiftedLogNormal(mean=0.19, sd=0.135, lower=0.07)},
+)
+SHIFTS = {  # of each prior's normal score
+    "compression": (0, -0.25, -0.5),
+    "pop": (0, 0.6),
+    "fast_time_ratio": (0, 0.5),
+    "immediate_share": (0, -0.6),
+    "old_load": (0, 0.4),
+    "model_error_rate": (0, -0.4),
 }
+LEAST_HELD = 0.85  # of the synthetic young plates
+SYNTHETIC_SEEDS = (1, 2)
+NODES = ndtri((np.arange(9) + 0.5) / 9)  # stand for each draw's normal forecast
 
 
-def trials(case, readings):
-    before, quarter, half = case.backtest_cuts(readings)
-    lift, times = before + 10, np.array(readings.stages())
-    cuts = {"early": 0.45 * lift, "middle": 0.7 * lift, "before": before, "soon": lift + 0.08 * (times[-1] - lift)}
-    for kind, cut in (cuts | {"quarter": quarter, "half": half}).items():
-        earlier = readings.until(cut)
-        plan, (fitting, forecasting) = Plan(case, earlier), case.analysis().programs(earlier)
-        points = sampling.draw(fitting.with_data(Schedule(plan).data), QUICK, np.random.default_rng(0))[0]
-        targets = [readings.until(cut + share * (times[-1] - cut) + 1e-6).rows[-1] for share in (1 / 3, 2 / 3, 1)]
-        forecaster = Forecaster(case, forecasting, points, plan, [row["at"] for row in targets], outlook=False)
-        for row in targets:
-            means, sds = (100 * part / row["value"] for part in forecaster.distribution("settlement", row["at"]))
-            band = mixture.describe(means, sds)
-            yield {"cut": kind, "last": row["at"] == times[-1], "error": abs(band["mean"] - 100)} | {
-                "width": band["q95"] - band["q05"],
-                "held": band["q05"] <= 100 <= band["q95"],
-                "score": np.log(norm.pdf(100, means, sds).mean() + 1e-6),
-            }
+def candidates(trials):
+    """The scorer's rows for each candidate that holds enough of the synthetic plates."""
+    names = list(marginals_of(STARTING.inputs()))
+    scores = np.array([each.scores[:, [names.index(name) for name in SHIFTS]] for each in trials])
+    values = np.array([(each.means[:, None] + each.sds[:, None] * NODES / NODES.std()).ravel() for each in trials])
+    order = values.argsort(axis=1)
+    values = np.take_along_axis(values, order, axis=1)
+    about = pd.DataFrame({"site": [each.site for each in trials], "outcome": [each.outcome for each in trials]})
+    for shifts in product(*SHIFTS.values()):
+        shares = np.take_along_axis(np.exp(scores @ shifts), order // len(NODES), axis=1).cumsum(axis=1)
+        rows = about.assign(candidate=str(dict(zip(SHIFTS, shifts, strict=True))), converged=np.nan)
+        for key, share in (("q05", 0.05), ("q50", 0.5), ("q95", 0.95)):
+            rows[key] = values[rows.index, (shares < share * shares[:, -1:]).sum(axis=1)]
+        young = rows[rows["site"] == "synthetic"]
+        if young["outcome"].between(young["q05"], young["q95"]).mean() >= LEAST_HELD:
+            yield rows.drop(young.index)
 
 
-def figures(rows):
-    first, later = (rows[rows["last"] & rows["cut"].isin(kinds)] for kinds in (["before"], ["quarter", "half"]))
-    held = pd.concat([first, later])["held"].mean()
-    errors = [f"{value:.1f}%" for value in (first["error"].mean(), later["error"].mean(), later["width"].median())]
-    return [f"{rows['score'].mean():.3f}", *errors, f"{held:.0%}", f"{rows['held'].mean():.0%}"]
+def report(trials):
+    chosen, rows = left_out(pd.concat(candidates(trials)))
+    table(["Site left out", "Shifts chosen"], chosen.items())
+    table(["Each site, by the choice made without it", *HEADINGS], score_cells(rows))
 
 
-results = pd.DataFrame(
-    row | {"candidate": name, "plate": plate}
-    for name, case in CANDIDATES.items()
-    for plate, source in plates().items()
-    for row in trials(case, case.read(source))
-)
-
-
-def choose(rows):
-    judged = rows[rows["last"] & rows["cut"].isin(["before", "quarter", "half"])]
-    honest = judged.groupby("candidate")["held"].mean() >= 0.9
-    scores = rows.groupby("candidate")["score"].mean()
-    return (scores[honest] if honest.any() else scores).idxmax()
-
-
-chosen = {plate: choose(results[results["plate"] != plate]) for plate in plates()}
-left_out = results[results["candidate"] == results["plate"].map(chosen)]
-table(
-    ["Defaults", "Score", "Error, first cut", "Error, later cuts", "Median width", "Held", "Held, all cuts"],
-    [[name, *figures(rows)] for name, rows in results.groupby("candidate")]
-    + [["Chosen without the plate", *figures(left_out)]],
-)
-table(["Plate left out", "Chosen"], [*chosen.items(), ("none", choose(results))])
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        found = [
+            *pool.map(partial(plate_trials.real, STARTING), plate_trials.PLATES),
+            *pool.map(partial(plate_trials.synthetic, STARTING), SYNTHETIC_SEEDS),
+        ]
+    report([trial for trials in found for trial in trials])

@@ -1,5 +1,6 @@
 """The real records that validation uses. They are other people's, and are not distributed with geobayes."""
 
+import runpy
 import sys
 from itertools import pairwise
 
@@ -13,6 +14,8 @@ import geobayes as gb
 DATA = ROOT.parent / "shared" / "data"
 if not DATA.is_dir():
     sys.exit(f"This needs the validation data in {DATA}.")
+SCORER = runpy.run_path(DATA.parent / "tools" / "score.py")
+HEADINGS = ["Forecasts", "Held", "Mean error", "Median width", "Interval score"]
 
 
 def plates():
@@ -85,3 +88,23 @@ def peat():
         factors=FACTORS,
     )
     return case, pd.read_csv(DATA / "peat-embankment" / "settlement.csv")
+
+
+def score_cells(rows):
+    """The scorer's figures for each site, as the cells of a table."""
+    return [
+        [row.Index, row.forecasts, f"{row.held:.0%}", f"{row.mean_error:.1%}", f"{row.median_width:.1%}"]
+        + [f"{row.interval_score:.2f}"]
+        for row in SCORER["scores"](rows).itertuples()
+    ]
+
+
+def left_out(rows):
+    """For each site, the `candidate` with the best interval score on the others; and the sites' rows under those."""
+
+    def best(among):
+        scores = {name: SCORER["scores"](own).loc["all", "interval_score"] for name, own in among.groupby("candidate")}
+        return min(scores, key=scores.get)
+
+    chosen = {site: best(rows[rows["site"] != site]) for site in rows["site"].unique()}
+    return chosen | {"none": best(rows)}, rows[rows["candidate"] == rows["site"].map(chosen)]

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from geobayes.assessing import Design, assess, design, sweep
     from geobayes.backtesting import Backtest, backtest
     from geobayes.cases.drain_cell.spec import DrainCell, DrainCellLimit
+    from geobayes.cases.excavation.bias import ExcavationBias
     from geobayes.cases.excavation.spec import (
         Excavation,
-        ExcavationBias,
         ExcavationLimit,
         ExcavationSoil,
         MeasurementError,
@@ -32,9 +32,10 @@ if TYPE_CHECKING:
         StressPoint,
         Vacuum,
     )
+    from geobayes.cases.settlement.model_error import ModelError
     from geobayes.cases.settlement.plate import Plate, PlateSoil
     from geobayes.cases.settlement.site import Differential, Site, SitePoint
-    from geobayes.cases.settlement.spec import Instrument, Lift, ModelError, SettlementLimit
+    from geobayes.cases.settlement.spec import Instrument, Lift, SettlementLimit
     from geobayes.cases.settlement.stone_columns import StoneColumns
     from geobayes.cases.solver.finite_element import FEMExcavation, FEMLayer, FEMStage, Support, Wall
     from geobayes.cases.solver.outside import Command, RunTable
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
         Exponential,
         Gamma,
         Gumbel,
+        LogLogistic,
         LogNormal,
         Normal,
         ShiftedLogNormal,
@@ -128,6 +130,7 @@ __all__ = [
     "Layer",
     "Lift",
     "LimitState",
+    "LogLogistic",
     "LogNormal",
     "MeasurementError",
     "Metropolis",
@@ -192,7 +195,7 @@ __all__ = [
 
 # Searched in this order, lightest first.
 _HOMES = (
-    "errors", "workers", "cases.settlement.site",
+    "errors", "workers", "cases.settlement.site", "cases.settlement.model_error",
     "priors.families", "priors.correlation", "priors.field", "inference.settings", "tables.source",
     "reliability.settings", "reliability.result", "cases.limits", "cases.limit_state", "cases.excavation.spec",
     "cases.settlement.spec", "cases.settlement.embankment", "cases.settlement.plate", "cases.settlement.stone_columns",

@@ -32,8 +32,9 @@ def update_site(
 ) -> SiteForecast:
     """Forecast every plate of a site with a `Plate`, an `Embankment` or `StoneColumns` as the case of each.
 
-    `readings` has a `plate` column or a column for each plate, or is a folder of files. With `out`, the report and
-    tables are written there, and a later call fits only what has changed. The rest is as for `update`.
+    `readings` has a `plate` column or a column for each plate, or is a folder of files. With an `Excavation` as the
+    case, they are a pit's inclinometers. With `out`, the report and tables are written there, and a later call fits
+    only what has changed. The rest is as for `update`.
     """
     records = read_site(case, readings)
     site = run_site(records, None if out is None else Path(out), records.case.choose_sampler(sampler), seed)

@@ -38,6 +38,7 @@ AGAINST_SCIPY = [
     (gb.Triangular(lower=2, mode=2, upper=6), stats.triang(0, 2, 4)),
     (gb.Triangular(lower=2, mode=5, upper=6), stats.triang(0.75, 2, 4)),
     (gb.Exponential(mean=3), stats.expon(scale=3)),
+    (gb.LogLogistic(median=3, shape=2.5), stats.fisk(2.5, scale=3)),
 ]
 
 
@@ -132,6 +133,8 @@ def test_pearson_correlation_of_lognormals_matches_its_closed_form():
         (gb.Uniform, {"lower": 1, "upper": 2, "mean": 1.5}, "give either"),
         (gb.Triangular, {"lower": 1, "mode": 3, "upper": 2}, "mode: must lie between"),
         (gb.Beta, {"mean": 0.5, "sd": 0.6}, "must be below 0.5"),
+        (gb.LogLogistic, {"median": 1, "shape": 1}, "shape: must be above 1"),
+        (gb.LogLogistic, {"median": 1, "shape": 2, "mean": 1}, "no mean"),
         (gb.Weibull, {"mean": 1, "cov": 100}, "from 0.001 to 20"),
     ],
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
@@ -112,6 +112,12 @@ class Analysis(ABC):
         """Draws of what each of `rows` will read, from a fit to `readings`; None where it gives no forecast."""
         raise InputError("this kind of case makes no forecasts")
 
+    def hindcasts(
+        self, readings: Readings, shares: Sequence[float], sampler: NUTS | Metropolis, seed: int
+    ) -> list[Row]:
+        """Forecasts from the readings up to these `shares` of the record's span, each beside what was read later."""
+        return []
+
     def replan(
         self, trace: xr.DataTree, readings: Readings, warnings: list[str], changes: Row
     ) -> tuple[Case, Readings, Findings]:
@@ -186,6 +192,11 @@ class Case(Spec):
     def reread(self, readings: Readings) -> Readings:
         """Readings that a case like this one has checked, made ready for this one."""
         return readings
+
+    def pools(self) -> bool:
+        """Whether the case is that of a site whose instruments learn from each other."""
+        site = getattr(self, "site", None)
+        return bool(site and site.pooling)
 
     def is_updated(self, readings: Readings) -> bool:
         """Whether the unknowns are anything but standard normal."""

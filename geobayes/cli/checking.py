@@ -91,8 +91,15 @@ def _of_a_site(case: Case, site: Records) -> tuple[Row, Table]:
     from geobayes.reporting import words
 
     rows = [{"plate": name, **row} for name, read in site.readings.items() for row in read.rows]
-    fills = {name: read.context["fill"] for name, read in site.readings.items()}
-    summary = {"format": 1, "kind": case.kind, "warnings": site.refusals(), "readings": rows, "fill": fills}
+    summary: Row = {"format": 1, "kind": case.kind, "warnings": site.refusals(), "readings": rows}
+    if not case.is_time_series:
+        own_notes = [f"{name}: {note}" for name, read in site.readings.items() for note in read.notes]
+        cells = [
+            [row["plate"], row["quantity"], row.get("date", ""), f"{row['at']:g}", f"{row['value']:g}"] for row in rows
+        ]
+        table = words.Table(["Inclinometer", "Quantity", "Date", "Depth dug (m)", "Reading (mm)"], cells, labels=3)
+        return summary | {"warnings": [*site.refusals(), *own_notes]}, table
+    summary["fill"] = fills = {name: read.context["fill"] for name, read in site.readings.items()}
     lines = []
     for name, read in site.readings.items():
         last = read.rows[-1]

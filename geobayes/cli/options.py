@@ -36,7 +36,7 @@ Degree = Annotated[
 ]
 Confidence = Annotated[str, typer.Option(metavar="CHANCE", help="For the earliest removal date.")]
 Life = Annotated[str | None, typer.Option(metavar="DAYS", help="The day up to which creep counts. Default: 10000.")]
-Pool = Annotated[bool, typer.Option("--pool", help="Let a site's plates learn from each other.")]
+Pool = Annotated[bool, typer.Option("--pool", help="Let a site's plates or inclinometers learn from each other.")]
 Positions = Annotated[Path | None, typer.Option(metavar="FILE", help="A table of each plate's x and y.")]
 Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Local cores to use. Default: all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]

@@ -171,7 +171,7 @@ def update(source: Path, options: dict[str, Any], in_stages: bool, or_plate: boo
 
             if options.get("stages"):
                 raise InputError("applies to one plate, not to a site", file="command line", place="--stages")
-            with workers(options), terminal.progress("Fitting plates") as progress:
+            with workers(options), terminal.progress(f"Fitting {readings.instrument}s") as progress:
                 site = run_site(readings, out, sampler, options["seed"], progress)
             return present_site(site, out, options["json"])
         with workers(options), terminal.progress("Compiling and sampling") as progress:
@@ -189,21 +189,22 @@ def update(source: Path, options: dict[str, Any], in_stages: bool, or_plate: boo
 
 def present_site(site: SiteForecast, out: Path, json: bool) -> None:
     from geobayes.reporting import outputs, site_words, terminal
+    from geobayes.reporting.site_page import words_for
 
-    summary = site._summary
+    summary, wording = site._summary, words_for(site)
     if json:
         sys.stdout.write(outputs.as_json(summary))
     else:
         terminal.say(site.case.title or "Site", "bold")
-        terminal.say(site_words.refitted(summary))
-        for label, answer, detail in site_words.headlines(summary):
+        terminal.say(site_words.refitted(summary, wording.INSTRUMENT))
+        for label, answer, detail in wording.headlines(summary):
             terminal.say(f"{label}: {answer} ({detail})")
         tables = {
-            "The worst plates": site_words.plate_table(summary),
-            "New readings outside their band": site_words.flag_table(summary),
-            "Between the plates": site_words.plate_table(summary, "points"),
+            f"The worst {wording.INSTRUMENT}s": wording.plate_table(summary),
+            "New readings outside their band": wording.flag_table(summary),
+            "Between the plates": wording.plate_table(summary, "points"),
             "Differential settlement": site_words.differential_table(summary),
-            "How the forecasts moved": site_words.moved_table(summary),
+            "How the forecasts moved": wording.moved_table(summary),
         }
         terminal.say("")
         for title, table in tables.items():

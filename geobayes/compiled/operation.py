@@ -22,7 +22,8 @@ class CompiledOp(Op):
     """`function`, on float arrays whose shapes `signature` gives as for a gufunc; a digit string is a fixed length.
 
     `source` must change whenever anything that `function` calls does: it keys the cache on disk.
-    `backward` is the operation for the pullback, from (*inputs, *outputs, *cotangents) to the inputs' cotangents.
+    `backward` is the operation for the pullback, from (*inputs, *outputs, *cotangents) to the inputs' cotangents;
+    or a function that makes it when it is first needed.
     Only the first `differentiable` outputs have a cotangent.
     One whose function rests on generated code needs `again`, which makes it afresh in another process.
     """
@@ -32,7 +33,7 @@ class CompiledOp(Op):
         function: Callable[..., Any],
         signature: str,
         source: str,
-        backward: "CompiledOp | None" = None,
+        backward: "CompiledOp | Callable[[], CompiledOp] | None" = None,
         differentiable: int = 1,
         again: "Callable[[], CompiledOp] | None" = None,
     ) -> None:
@@ -81,7 +82,8 @@ class CompiledOp(Op):
             pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
             for output, cotangent in zip(outputs[: self.differentiable], cotangents, strict=False)
         ]
-        slopes = self.backward(*inputs, *outputs, *given, return_list=True)
+        backward = self.backward if isinstance(self.backward, CompiledOp) else self.backward()
+        slopes = backward(*inputs, *outputs, *given, return_list=True)
         return [pt.specify_shape(slope, each.type.shape) for slope, each in zip(slopes, inputs, strict=True)]
 
 

@@ -1,7 +1,7 @@
 """A recurrence on a few scalars, with its gradient, at a cost linear in its length."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -75,12 +75,17 @@ class Recurrence:
             arguments=listed(*inputs, ("constants[{}]", range(constants)), ("r{}", state)),
             cotangents=listed(("on_out[t, {0}] + c{0}", state), ("on_out[t, {}]", results[states:])),
         )
-        names: dict[str, Any] = {"np": np, "forward": step.forward, "backward": step.backward, "__name__": __name__}
+        names: dict[str, Any] = {"np": np, "forward": step.forward, "__name__": __name__}
         exec(source, names)
-        given, out, key = "(t,c),(s,t),(k)", f"(t,{step.outputs})", source + step.source
-        backward = CompiledOp(names["recur_back"], f"{given},{out},{out}->{given}", key)
+        given, out = "(t,c),(s,t),(k)", f"(t,{step.outputs})"
+
+        @cache
+        def backward() -> CompiledOp:
+            names["backward"] = step.backward
+            return CompiledOp(names["recur_back"], f"{given},{out},{out}->{given}", source + step.backward_source)
+
         again = partial(_made_again, self._step, self._sizes)
-        return CompiledOp(names["recur"], f"{given}->{out}", key, backward, again=again), step.outputs
+        return CompiledOp(names["recur"], f"{given}->{out}", source + step.source, backward, again=again), step.outputs
 
 
 def _made_again(step: Callable[..., Sequence[Tensor]], sizes: tuple[int, int, int, int]) -> CompiledOp:

@@ -6,11 +6,12 @@ is still written once, and its derivatives still come from PyTensor.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numba
 import pytensor.tensor as pt
-from pytensor.graph import Constant
+from pytensor.graph import Apply, Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 
@@ -20,9 +21,9 @@ _FORMS = {
     "Maximum": "max({}, {})", "Minimum": "min({}, {})", "Switch": "{1} if {0} else {2}",
     "Cast": "{}", "Identity": "{}", "Second": "{1}", "Sign": "1.0 * ({0} > 0) - 1.0 * ({0} < 0)",
     "LT": "1.0 * ({} < {})", "GT": "1.0 * ({} > {})", "LE": "1.0 * ({} <= {})", "GE": "1.0 * ({} >= {})",
-    "EQ": "1.0 * ({} == {})", "Invert": "1.0 - {}",
-    # Beyond 37 an exponential is lost in rounding, and is not worth its time.
-    "Softplus": "{0} if {0} > 37 else 0.0 if {0} < -37 else math.log1p(math.exp({0}))",
+    "EQ": "1.0 * ({} == {})", "Expm1": "math.expm1({})", "Invert": "1.0 - {}",
+    # Beyond 37 an exponential is lost in rounding, and is not worth its time. Nor is log1p, at twice log's cost.
+    "Softplus": "{0} if {0} > 37 else 0.0 if {0} < -37 else math.log(1 + math.exp({0}))",
     "Sigmoid": "1.0 if {0} > 37 else 0.0 if {0} < -37 else 1 / (1 + math.exp(-{0}))",
 }  # fmt: skip
 _CHAINS = {"Add": " + ", "Mul": " * "}
@@ -31,26 +32,47 @@ _CHAINS = {"Add": " + ", "Mul": " * "}
 class ScalarFunction:
     """`forward(*inputs)` gives the outputs of `equations`; `backward(*inputs, *cotangents)` those of its pullback.
 
-    The pullback is with respect to all but the first `fixed` inputs. `source` identifies both, for a cache key.
+    The pullback is with respect to all but the first `fixed` inputs. Their sources serve as cache keys.
     """
 
     def __init__(self, equations: Callable[..., Sequence[Tensor]], inputs: int, fixed: int = 0) -> None:
-        variables = [pt.dscalar() for _ in range(inputs)]
-        outputs = [pt.as_tensor(output) for output in equations(*variables)]
-        cotangents = [pt.dscalar() for _ in outputs]
-        total = pt.add(*(output * cotangent for output, cotangent in zip(outputs, cotangents, strict=True)))
-        slopes = pt.grad(total, variables[fixed:], disconnected_inputs="ignore")
-        self.outputs = len(outputs)
-        self.source = _write("forward", variables, outputs) + _write("backward", variables + cotangents, slopes)
-        names: dict[str, Any] = {"math": math, "__name__": __name__}
-        exec(self.source, names)  # built from the table above and from numbers, never from a user's text
-        self.forward, self.backward = map(inner, (names["forward"], names["backward"]))
+        self._variables, self._fixed = [pt.dscalar() for _ in range(inputs)], fixed
+        self._outputs = [pt.as_tensor(output) for output in equations(*self._variables)]
+        self.outputs = len(self._outputs)
+        self.source = _write("forward", self._variables, self._outputs)
+        self.forward = _compile("forward", self.source)
+
+    @cached_property
+    def backward_source(self) -> str:
+        """Written only on demand: Metropolis-Hastings needs no derivatives, and they take the longest to derive."""
+        cotangents = [pt.dscalar() for _ in self._outputs]
+        total = pt.add(*(output * cotangent for output, cotangent in zip(self._outputs, cotangents, strict=True)))
+        slopes = pt.grad(total, self._variables[self._fixed :], disconnected_inputs="ignore")
+        return _write("backward", self._variables + cotangents, slopes)
+
+    @cached_property
+    def backward(self) -> Any:
+        return _compile("backward", self.backward_source)
+
+
+def _compile(name: str, source: str) -> Any:
+    names: dict[str, Any] = {"math": math, "__name__": __name__}
+    exec(source, names)  # built from the table above and from numbers, never from a user's text
+    return inner(names[name])
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled code calls."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", fastmath=False, **options)(function)
+
+
+def _by_depth(outputs: Sequence[Tensor]) -> list[Apply]:
+    """The operations, with those that do not depend on each other side by side, so that a processor overlaps them."""
+    depths: dict[Apply, int] = {}
+    for node in toposort(outputs):
+        depths[node] = 1 + max(depths.get(each.owner, 0) for each in node.inputs)
+    return sorted(depths, key=depths.__getitem__)
 
 
 def _write(name: str, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> str:
@@ -60,7 +82,7 @@ def _write(name: str, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> st
     def spell(variable: Tensor) -> str:
         return f"({float(variable.data)!r})" if isinstance(variable, Constant) else names[variable]
 
-    for node in toposort(outputs):
+    for node in _by_depth(outputs):
         kind, arguments = type(node.op.scalar_op).__name__, [spell(each) for each in node.inputs]
         expression = _CHAINS[kind].join(arguments) if kind in _CHAINS else _FORMS[kind].format(*arguments)
         names[node.outputs[0]] = lines.setdefault(expression, f"v{len(lines)}")

@@ -9,8 +9,9 @@ import numpy as np
 
 from geobayes.errors import InputError
 from geobayes.inference import loops
+from geobayes.inference.diagnostics import MIN_ESS, diagnose, failures
 from geobayes.inference.kernels import Call
-from geobayes.inference.proposal import Mixture
+from geobayes.inference.proposal import MOST_FOR_MIXTURE, Mixture
 from geobayes.inference.settings import Metropolis
 from geobayes.workers import cores
 
@@ -18,6 +19,9 @@ _WINDOWS = np.array([1, 1, 1, 2, 3, 4, 5, 6, 8, 1]) / 32  # shares of the tuning
 _FIRST_POOLED = 4
 _GOOD_JUMPS = 0.5  # the acceptance at which one Student t is shape enough
 _KEPT_IN_TUNING = 5000  # points per window, to bound its memory
+MOST_RUNS = 8  # of `draws` x `thin` steps, after tuning
+_NEARLY_R_HAT = 1.1
+_FEWEST_TO_RUN_ON = 2 * MIN_ESS  # draws; fewer could hardly pass, however far apart they were
 
 
 def prepare(density: Call, start: np.ndarray) -> None:
@@ -66,7 +70,32 @@ def sample(
         elif tune:
             advance(1, tune)
         points, stats = advance(settings.draws, settings.thin or 1)
+        if settings.proposal == "adaptive":
+            points, stats = _run_on(points, stats, lambda: advance(settings.draws, settings.thin or 1))
     return points, {"lp": stats[..., 0], "acceptance_rate": stats[..., 1], "diverging": np.zeros(stats.shape[:2], bool)}
+
+
+def _run_on(points: np.ndarray, stats: np.ndarray, more: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
+    """Chains that fall a little short of converging go on as they are, and keep as many draws, further apart.
+
+    That costs far less than a second attempt, which tunes again.
+    """
+    runs = [[points, stats]]
+    kept = runs[0]
+    while len(runs) < MOST_RUNS and _is_nearly_converged(kept[0]):
+        runs.append(more())
+        kept = [np.concatenate(part, axis=1)[:, len(runs) - 1 :: len(runs)] for part in zip(*runs, strict=True)]
+    return kept
+
+
+def _is_nearly_converged(points: np.ndarray) -> bool:
+    """Whether the diagnostics fail, but by so little that longer chains should pass them."""
+    if points[..., 0].size < _FEWEST_TO_RUN_ON or points.shape[2] > MOST_FOR_MIXTURE:
+        return False
+    found = {str(index): diagnose(points[..., index]) for index in range(points.shape[2])}
+    if any(row["r_hat"] is None or row["r_hat"] > _NEARLY_R_HAT for row in found.values()):
+        return False
+    return bool(failures(found, divergences=0))
 
 
 def _adapt(chains: list["_Chain"], advance: Callable[..., list[np.ndarray]], steps: int) -> None:

@@ -35,7 +35,7 @@ class Metropolis(_Chains):
 
     The "adaptive" proposal is learnt during `tune` and then frozen. The "random_walk" is Luo's (2011, chapter VI):
     its covariance is `scale` (3) times the prior's, and `tune` is its burn-in. `tune` and `thin` default to values
-    that grow with the number of unknowns.
+    that grow with the number of unknowns. Adaptive chains that nearly converge run on, for up to 8 times the steps.
     """
 
     method: Literal["metropolis"] = "metropolis"

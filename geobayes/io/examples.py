@@ -17,7 +17,9 @@ def copy_example(name: str, target: Path) -> Path:
     """Copy a shipped model's files into `target`, replacing nothing, and return its model file."""
     if name not in (known := examples()):
         raise InputError(f"there is no example {name!r}; {suggest(name, known)}")
-    contents = {target / file.name: file.read_bytes() for file in (_folder() / name).iterdir() if file.is_file()}
+    folder = _folder() / name
+    files = [*folder.iterdir(), *folder.glob("readings/*")]
+    contents = {target / file.relative_to(folder): file.read_bytes() for file in files if file.is_file()}
     for path, content in contents.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError("exists already and was left as it is; name another folder", file=path)

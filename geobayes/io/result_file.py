@@ -18,11 +18,12 @@ from geobayes.cases.base import Case
 from geobayes.cases.limit_state import LimitState
 from geobayes.cases.user_model import UserModel
 from geobayes.errors import InputError
+from geobayes.io.migration import upgraded
 from geobayes.io.model_file import check_format
 from geobayes.spec import select
 from geobayes.tables.content import read_bytes
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 8_000_000_000
 _KINDS: dict[str, type[Case]] = {**KINDS, "pymc": UserModel, "limit_state": LimitState}
 
@@ -55,7 +56,7 @@ def opened(path: Path) -> Iterator[tuple[Case, dict[str, Any], xr.DataTree]]:
             tree.load()
         header = json.loads(tree.attrs["geobayes"])
         check_format(header["format"], FORMAT)
-        yield select(header["case"], "kind", _KINDS), header, tree
+        yield select(upgraded(header["case"], header["format"]), "kind", _KINDS), header, tree
     except InputError as error:
         raise type(error)(error.cause, file=path, keys=error.keys) from None
     except (OSError, ValueError, KeyError, TypeError):

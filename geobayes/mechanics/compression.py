@@ -37,6 +37,11 @@ def primary_strain(soil: Soil, gain: Tensor) -> Tensor:
     return strain(soil, gain, pt.maximum(soil.initial_hardening, level(soil, gain)))
 
 
+def virgin_strain(soil: Soil, gain: Tensor) -> Tensor:
+    """The primary strain if the soil were normally consolidated."""
+    return (soil.elastic + soil.plastic) * level(soil, gain) + soil.linear * gain
+
+
 def harden(soil: Soil, hardening: Tensor, before: Tensor, after: Tensor, days: Tensor) -> Tensor:
     """The hardening after `days` in which the level goes evenly from `before` to `after`.
 

@@ -77,8 +77,11 @@ def residual_settlement(column: Column, state: State, fill: Tensor, days: Tensor
     return _with_submergence(after)
 
 
-def degree_of_consolidation(column: Column, state: State, fill: Tensor, vacuum: Tensor) -> Tensor:
-    """For each row of `state`: primary settlement so far, over that in the end under `fill` and `vacuum` (Low 2008)."""
+def primary_settlement(column: Column, state: State, fill: Tensor, vacuum: Tensor) -> tuple[Tensor, Tensor]:
+    """For each row of `state`: that so far, and that still to come under `fill` and `vacuum`.
+
+    The first over their sum is the degree of consolidation (Low 2008).
+    """
     settlement = state.strain @ column.thickness
     primary = compression.primary_strain(column.soil, state.gain) @ column.thickness
 
@@ -86,7 +89,7 @@ def degree_of_consolidation(column: Column, state: State, fill: Tensor, vacuum: 
         gain = fill_load(column.ground, fill, settlement + further)[:, None] * column.influence + vacuum
         return pt.maximum(compression.primary_strain(column.soil, gain) @ column.thickness - primary, 0.0)
 
-    return pt.maximum(primary, 0.0) / pt.maximum(primary + _with_submergence(after), 1e-12)
+    return primary, _with_submergence(after)
 
 
 def _with_submergence(after: Callable[[Tensor], Tensor]) -> Tensor:

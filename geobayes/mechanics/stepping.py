@@ -80,7 +80,8 @@ def operation() -> CompiledOp:
         surface.forward,
         surface.backward,
     )
-    source = inspect.getsource(sys.modules[__name__]) + sublayer.source + surface.source
+    source = inspect.getsource(sys.modules[__name__])
+    source += "".join(each.source + each.backward_source for each in (sublayer, surface))
     inputs, outputs = "(4,t),(4),(10,n),(2,f)", "(4,t,n),(7,t,n),(t,3)"
     backward = CompiledOp(_backward, f"{inputs},{outputs},(4,t,n)->{inputs}", source)
     return CompiledOp(_forward, f"{inputs}->{outputs}", source, backward, again=operation)

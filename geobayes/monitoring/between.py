@@ -37,7 +37,7 @@ def forecast_point(case: SettlementCase, seed: int, task: tuple[Readings, np.nda
     readings, mean, covariance = task
     analysis: Any = case.analysis()
     scores = np.random.default_rng([seed, 4]).multivariate_normal(mean, covariance, DRAWS)
-    rows = outlook(case, analysis.programs(readings)[1], scores, readings)
+    rows = outlook(case, analysis.programs(readings).forecasting, scores, readings)
     return {key: rows[key] for key in ("forecasts", "limits", "curves")} | {"ready": Plan(case, readings).ready()}
 
 
@@ -45,6 +45,7 @@ def differential(case: SettlementCase, seed: int, task: tuple[Differential, list
     """The task has the places, their scores' joint normal if one is a point, and their model errors' correlation."""
     from geobayes.cases.settlement.forecasting import Forecaster
     from geobayes.inference.diagnostics import describe
+    from geobayes.inference.drift.ahead import Scores
 
     (asked, places, joint, correlation), rng = task, np.random.default_rng([seed, 5])
     analysis: Any = case.analysis()
@@ -53,12 +54,16 @@ def differential(case: SettlementCase, seed: int, task: tuple[Differential, list
         at = case.design_life
     else:
         at = max(plan.ready() for plan in plans) if asked.at is None else days.resolve(asked.at, context["origin"])
-    errors = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], (_REPEATS, np.prod(DRAWS)))
+    pair = [[1, correlation], [correlation, 1]]
+    errors = rng.multivariate_normal([0, 0], pair, (_REPEATS, np.prod(DRAWS)))
+    paired_scores = _scores(places, joint, rng)
+    futures = rng.multivariate_normal([0, 0], pair, (np.prod(DRAWS), len(Scores._fields)))
     values = []
-    for index, (plan, scores) in enumerate(zip(plans, _scores(places, joint, rng), strict=True)):
+    for index, (plan, scores) in enumerate(zip(plans, paired_scores, strict=True)):
         # In long steps the drift would last too long, and the band be wider than the plate's own.
         on_the_way = np.linspace(min(plan.now(), at), at, 25).tolist() if asked.quantity == "settlement" else [at]
-        forecaster = Forecaster(analysis.programs(plan.readings)[1], scores.reshape(*DRAWS, -1), plan, on_the_way)
+        program, points = analysis.programs(plan.readings).forecasting, scores.reshape(*DRAWS, -1)
+        forecaster = Forecaster(program, points, plan, on_the_way, scores=futures[..., index])
         means, sds = forecaster.distribution(asked.quantity, at)
         value = means.ravel() + sds.ravel() * errors[..., index]
         values.append(value.clip(0) if asked.quantity == "residual_settlement" else value)

@@ -10,6 +10,7 @@ import numpy as np
 
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.settlement.schedule import Plan
+from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import GeobayesError
 from geobayes.inference.settings import Sampler
 from geobayes.io.versions import versions
@@ -34,6 +35,7 @@ class Fitted:
     lost: list[str] = field(default_factory=list)
     parameters: Row = field(default_factory=dict)
     differentials: list[Row] = field(default_factory=list)
+    hindcasts: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     converged: bool = True
 
@@ -48,11 +50,14 @@ class SiteFitter:
         self._pool: pooling.Pool | None = None
 
     def run(self) -> Fitted:
-        self._fit(self.records.readings, "Fitting plates")
+        self._fit(self.records.readings, f"Fitting {self.records.instrument}s")
+        for name, result in self.fitted.results.items():
+            self.fitted.hindcasts += [{"plate": name, **row} for row in result.get("hindcasts", [])]
         if self.case.pools():
             self._borrow()
-        self._points()
-        self._differentials()
+        if isinstance(self.case, SettlementCase):
+            self._points(self.case)
+            self._differentials(self.case)
         return self.fitted
 
     def _fit(self, readings: Mapping[str, Readings], doing: str) -> None:
@@ -77,14 +82,14 @@ class SiteFitter:
         return points.get(name) or self.records.positions.get(name, _NO_POSITION)
 
     def _borrow(self) -> None:
-        fitted, inputs = self.fitted, self.case.inputs()
-        # Without the fill a plate's parameters mean something else.
-        able = sorted(name for name in fitted.results if Plan(self.case, fitted.readings[name]).known)
-        lenders = [name for name in able if fitted.results[name]["converged"]]
+        fitted, inputs, plural = self.fitted, self.case.inputs(), f"{self.records.instrument}s"
+        able = sorted(name for name in fitted.results if self._has_known_load(fitted.readings[name]))
+        lenders = [name for name in able if fitted.results[name]["converged"] and fitted.readings[name].rows]
         if len(lenders) < FEWEST_POOLED or fields_of(inputs) or not marginals_of(inputs):
+            needed = "whose fill is known" if isinstance(self.case, SettlementCase) else "with readings"
             fitted.warnings.append(
-                f"Nothing was pooled. That needs priors that are not fields, and {FEWEST_POOLED} converged plates "
-                "whose fill is known."
+                f"Nothing was pooled. That needs priors that are not fields, and {FEWEST_POOLED} converged {plural} "
+                f"{needed}."
             )
             return
         if bare := sorted(fitted.results.keys() - set(able)):
@@ -97,7 +102,7 @@ class SiteFitter:
         }
         self._pool_key = digest([[name, fitted.keys[name], self._position(name)] for name in able])
         if (found := self.store.get(self._pool_key)) is None:
-            self.store.progress("Pooling the plates")
+            self.store.progress(f"Pooling the {plural}")
             found = self.store.put(self._pool_key, self._loans(evidence, lenders, list(marginals_of(inputs))))
         self._pool = pooling.Pool([evidence[name] for name in found["lenders"]], found["settings"])
         fitted.parameters = found["parameters"]
@@ -106,15 +111,19 @@ class SiteFitter:
             fitted.warnings.append(f"The pooling did not converge: {'; '.join(found['failures'])}. Do not rely on it.")
         if odd := [name for name in able if name not in found["loans"]]:
             fitted.warnings.append(
-                f"These plates behave unlike the rest, so they neither lend nor borrow: {', '.join(odd)}. Check their "
-                "fill and their ground."
+                f"These {plural} behave unlike the rest, so they neither lend nor borrow: {', '.join(odd)}. "
+                "Check their load and their ground."
             )
         own = fitted.readings
         borrowing = {
             name: replace(own[name], context=own[name].context | {"borrowed": loan})
             for name, loan in found["loans"].items()
         }
-        self._fit(borrowing, "Fitting plates with their neighbours")
+        self._fit(borrowing, f"Fitting {plural} with their neighbours")
+
+    def _has_known_load(self, readings: Readings) -> bool:
+        """Without the fill a plate's parameters mean something else."""
+        return not isinstance(self.case, SettlementCase) or Plan(self.case, readings).known
 
     def _loans(self, evidence: Mapping[str, pooling.Evidence], lenders: list[str], names: list[str]) -> Row:
         from geobayes.inference.kernels import one_thread_of_algebra
@@ -134,7 +143,7 @@ class SiteFitter:
         loans = {name: pooling.loan(*normal) for name, normal in normals.items() if name not in odd}
         return found | {"lenders": lenders, "loans": loans}
 
-    def _points(self) -> None:
+    def _points(self, case: SettlementCase) -> None:
         fitted, keys, tasks = self.fitted, {}, {}
         placed = [name for name in fitted.results if name in self.records.positions]
         for point in self.records.site.points:
@@ -149,10 +158,10 @@ class SiteFitter:
             readings.context["like"] = like
             keys[point.name] = key = digest(self._pool_key, fitted.keys[like], point.x, point.y)
             tasks[key] = (readings, *self._pool.at([(point.x, point.y)]))
-        work = partial(between.forecast_point, self.case, self.seed)
+        work = partial(between.forecast_point, case, self.seed)
         self._take(keys, self.store.each(work, tasks, "Forecasting between plates"))
 
-    def _differentials(self) -> None:
+    def _differentials(self, case: SettlementCase) -> None:
         fitted, tasks = self.fitted, {}
         for asked in self.records.site.differentials:
             missing = [name for name in asked.between if name not in fitted.results]
@@ -170,7 +179,7 @@ class SiteFitter:
             correlation = self._pool.correlation(*positions) if self._pool else 0.0
             key = digest(asked.model_dump(mode="json"), [fitted.keys[name] for name in asked.between], correlation)
             tasks[key] = asked, places, joint, correlation
-        found = self.store.each(partial(between.differential, self.case, self.seed), tasks, "Comparing places")
+        found = self.store.each(partial(between.differential, case, self.seed), tasks, "Comparing places")
         for key, row in found.items():
             if isinstance(row, Exception):
                 fitted.converged &= isinstance(row, ValueError)

@@ -1,10 +1,10 @@
-"""The work on one plate, and the little of it that a site keeps."""
+"""The work on one plate or inclinometer, and the little of it that a site keeps."""
 
 from typing import Any
 
 import numpy as np
 
-from geobayes.cases.base import Readings, Row
+from geobayes.cases.base import Case, Readings, Row
 from geobayes.cases.settlement.schedule import Plan
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import GeobayesError
@@ -14,10 +14,11 @@ from geobayes.store import pack
 KEPT_DRAWS = 250  # of each chain
 MOST_CHECKED = 30  # of the latest readings
 FEWEST_EARLIER = 2  # fitted readings, for a band to mean something
-_KEPT = ("converged", "warnings", "parameters", "forecasts", "limits", "curves")
+HINDCAST_FROM = 0.6  # the share of a plate's record from which its last reading is forecast, for the report
+_KEPT = ("converged", "warnings", "parameters", "forecasts", "limits")
 
 
-def fit_plate(case: SettlementCase, sampler: Sampler, seed: int, readings: Readings) -> Row:
+def fit_plate(case: Case, sampler: Sampler, seed: int, readings: Readings) -> Row:
     """The plate's rows, the mean and covariance of its normal scores, and some draws of them; or an `error`."""
     from geobayes.updating import fit_once
 
@@ -28,9 +29,18 @@ def fit_plate(case: SettlementCase, sampler: Sampler, seed: int, readings: Readi
     analysis: Any = case.analysis()
     points = analysis.points(fit.trace["posterior"].to_dataset(), readings)
     kept, flat = points[:, :: -(-points.shape[1] // KEPT_DRAWS)], points.reshape(points[..., :1].size or 2, -1)
-    found = {key: fit._record[key] for key in _KEPT} | {"ready": Plan(case, readings).ready(), "draws": pack(kept)}
+    found = {key: fit._record[key] for key in _KEPT} | {"curves": fit._record.get("curves", []), "draws": pack(kept)}
     found |= {"mean": flat.mean(axis=0).tolist(), "covariance": np.atleast_2d(np.cov(flat, rowvar=False)).tolist()}
-    return found | {"checks": _checks(analysis.expectations(points, readings))}
+    expected = analysis.expectations(points, readings)[FEWEST_EARLIER:] if readings.rows else []
+    if not isinstance(case, SettlementCase):
+        return found | {"checks": _checks(expected[-1:])}  # only of the last are all the other readings earlier
+
+    found |= {"ready": Plan(case, readings).ready(), "checks": _checks(expected)}
+    found["rests_on_priors"] = bool(fit._record["rests_on_priors"])
+    if "borrowed" not in readings.context:
+        rows = analysis.hindcasts(readings, [HINDCAST_FROM], sampler, seed)
+        found["hindcasts"] = [row for row in rows if row["instrument"] == case.surface().name][-1:]
+    return found
 
 
 def _checks(expected: list[tuple[Row, np.ndarray]]) -> list[Row]:
@@ -43,7 +53,7 @@ def _checks(expected: list[tuple[Row, np.ndarray]]) -> list[Row]:
     from geobayes.inference import mixture
 
     rows, unseen = [], np.zeros(1)
-    for reading, (means, sds, log_likelihood) in expected[FEWEST_EARLIER:][::-1][:MOST_CHECKED]:
+    for reading, (means, sds, log_likelihood) in expected[::-1][:MOST_CHECKED]:
         unseen = unseen - log_likelihood
         weights = np.exp(unseen - unseen.max())
         shares = np.cumsum(np.minimum(weights, weights.mean() * np.sqrt(len(weights))))  # capped, after Ionides 2008

@@ -1,4 +1,4 @@
-"""A site's readings as one checked record for each plate."""
+"""A site's readings as one checked record for each plate, or for each inclinometer of a pit."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from geobayes.cases.base import Case, Readings
+from geobayes.cases.excavation.spec import Excavation
 from geobayes.cases.settlement import readings as reader
 from geobayes.cases.settlement.site import Site
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import InputError, suggest
 from geobayes.investigation.degrees import are_degrees
+from geobayes.monitoring import pit
 from geobayes.survey.reader import Plates
 from geobayes.tables.reader import Table, read_table
-from geobayes.tables.source import Column, names, opened
+from geobayes.tables.source import Column, as_file, names, opened
+
+type SiteCase = SettlementCase | Excavation
 
 SAME_PLACE = 2.0  # m; a plate's own rows may differ by this much
 _PLATE_NAMES = names(
     "plate id, plate name, plate no, plate number, settlement plate, instrument, instrument id, point id, marker, "
-    "id, name, point"
+    "id, name, point, inclinometer"
 )
 _POSITION_COLUMNS = (
     Column("plate", synonyms=_PLATE_NAMES, holds="text", required=True),
@@ -33,7 +37,7 @@ _POSITION_COLUMNS = (
 class Records:
     """`case` is the site's, and `plate_case` what each plate is fitted with. `failed` says why one has no record."""
 
-    case: SettlementCase
+    case: SiteCase
     source: str
     readings: dict[str, Readings] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
@@ -46,34 +50,69 @@ class Records:
         return self.case.site or Site()
 
     @property
-    def plate_case(self) -> SettlementCase:
+    def plate_case(self) -> SiteCase:
         return for_one_plate(self.case)
+
+    @property
+    def instrument(self) -> str:
+        return "inclinometer" if isinstance(self.case, Excavation) else "plate"
 
     def refusals(self) -> list[str]:
         return [f"{name} has no forecast: {why}." for name, why in self.failed.items()]
 
 
-def for_one_plate(case: SettlementCase) -> SettlementCase:
+def for_one_plate(case: SiteCase) -> SiteCase:
     """Less everything that cannot change a plate's numbers, so that changing it refits nothing."""
+    if isinstance(case, Excavation):
+        case = case.replace(stage_dates=None)
     return case.replace(title="", readings=None, site=Site(pooling=True) if case.pools() else None)
 
 
 def read_any(case: Case, source: Any = ...) -> Readings | Records:
     """A site's records if the case or the readings are a site's, and else the case's readings."""
+    is_pit = isinstance(case, Excavation) and pit.holds_several(case.readings if source is ... else source)
     try:
-        return read_site(case, source) if getattr(case, "site", None) else case.read(source)
+        return read_site(case, source) if is_pit or getattr(case, "site", None) else case.read(source)
     except reader.ManyPlates as error:
         return read_site(case, plates=error.plates)
 
 
 def read_site(case: Case, source: Any = ..., plates: Plates | None = None) -> Records:
     """From `source`, which is as for `Case.read`; or from `plates` that have been found in it already."""
-    if not isinstance(case, SettlementCase):
-        raise InputError("a site needs a plate, an embankment or stone columns as its case")
-    if plates is None:
-        if (source := case.readings if source is ... else source) is None:
-            raise InputError("missing; a site needs readings", keys=("readings",))
-        plates = reader.plates_in(case, source)
+    if not isinstance(case, SettlementCase | Excavation):
+        raise InputError("a site needs a plate, an embankment, stone columns or an excavation as its case")
+    source = case.readings if source is ... else source
+    if source is None and plates is None:
+        raise InputError("missing; a site needs readings", keys=("readings",))
+    if isinstance(case, Excavation):
+        records = _of_inclinometers(case, source)
+    else:
+        records = _of_plates(case, plates or reader.plates_in(case, source))
+    if not records.failed and not records.readings:
+        raise InputError("is a folder with no CSV file or workbook in it", file=records.source)
+    if not records.readings:
+        name, why = next(iter(records.failed.items()))
+        raise InputError(f"no {records.instrument} can be forecast; the first, {name!r}: {why}", file=records.source)
+    _add_positions(records)
+    _check_places(records)
+    return records
+
+
+def _of_inclinometers(case: Excavation, source: Any) -> Records:
+    records = Records(case, str(getattr(as_file(source), "file", "readings")))
+    for name, found in pit.inclinometers(case, source, records.notes).items():
+        if isinstance(found, InputError):
+            records.failed[name] = _briefly(found)
+        else:
+            records.readings[name] = replace(found, source="")
+    return records
+
+
+def _briefly(error: InputError) -> str:
+    return str(InputError(error.cause, file=Path(error.file).name, place=error.place))
+
+
+def _of_plates(case: SettlementCase, plates: Plates) -> Records:
     tables = [each for each in plates.tables.values() if isinstance(each, Table)]
     dates = [day for each in tables if "time" not in each.columns for day in each.columns.get("date", ()) if day]
     if dates and not case.start:
@@ -93,12 +132,7 @@ def read_site(case: Case, source: Any = ..., plates: Plates | None = None) -> Re
                 raise InputError("has no readings", file=table.source)
             records.readings[name] = replace(reader.complete(case, read), source="")
         except InputError as error:
-            records.failed[name] = str(InputError(error.cause, file=Path(error.file).name, place=error.place))
-    if not records.readings:
-        first = next(iter(records.failed.items()))
-        raise InputError("no plate can be forecast; the first, {!r}: {}".format(*first), file=plates.source)
-    _add_positions(records)
-    _check_places(records)
+            records.failed[name] = _briefly(error)
     return records
 
 
@@ -121,9 +155,13 @@ def _add_positions(records: Records) -> None:
                 raise table.error(row, f"lists {name!r} a second time")
             records.positions[name] = x, y
     if records.positions and are_degrees(*np.array(list(records.positions.values())).T):
-        records.notes.append("The plates' x and y look like degrees, but are taken as metres. Give them in metres.")
+        records.notes.append(
+            f"The {records.instrument}s' x and y look like degrees, but are taken as metres. Give them in metres."
+        )
     if records.positions and (lost := [name for name in records.readings if name not in records.positions]):
-        records.notes.append(f"These plates have no x and y, and are not on the plan: {', '.join(lost[:10])}.")
+        records.notes.append(
+            f"These {records.instrument}s have no x and y, and are not on the plan: {', '.join(lost[:10])}."
+        )
 
 
 def _check_places(records: Records) -> None:

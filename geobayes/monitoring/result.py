@@ -17,9 +17,10 @@ import numpy as np
 
 from geobayes.atomic import write_files
 from geobayes.cases.base import Readings, Row
+from geobayes.cases.excavation.spec import Excavation
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import InputError, suggest
-from geobayes.monitoring.records import for_one_plate
+from geobayes.monitoring.records import SiteCase, for_one_plate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,9 +30,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SiteForecast:
-    """The forecasts of every plate and point of a site. Each table has a `plate` column."""
+    """The forecasts of every plate and point of a site. Each table has a `plate` column.
 
-    case: SettlementCase
+    For a pit, the "plates" are its inclinometers.
+    """
+
+    case: SiteCase
     _summary: Row
     _details: Row  # `sampler`; and `places`, each with its readings' `rows`, `context` and `notes`, and its `curves`
     _draws: dict[str, np.ndarray]
@@ -143,7 +147,7 @@ def load_site(path: str | os.PathLike[str]) -> SiteForecast:
     from geobayes.io.result_file import opened
 
     with opened(Path(path)) as (case, header, tree):
-        if "site" not in header or not isinstance(case, SettlementCase):
+        if "site" not in header or not isinstance(case, SettlementCase | Excavation):
             raise InputError("is the result of one case, not of a site; open it with load_fit")
         scores: Any = tree["posterior"]["z"] if "posterior" in tree else None
         draws = {} if scores is None else {str(name): scores.sel(plate=name).values for name in scores["plate"].values}

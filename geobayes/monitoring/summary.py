@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.cases.base import Row
+from geobayes.cases.base import Readings, Row
+from geobayes.cases.excavation.spec import Excavation
 from geobayes.cases.limits import governing
 from geobayes.cases.settlement import days
+from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.io.versions import versions
+from geobayes.monitoring import walls
 from geobayes.monitoring.fitting import Fitted
 from geobayes.monitoring.records import Records
 from geobayes.store import digest
@@ -27,7 +30,7 @@ def summarise(records: Records, fitted: Fitted, previous: Row, seed: int, refitt
         row |= {"x": points[row["plate"]].x, "y": points[row["plate"]].y} if row["plate"] in points else {}
     places.sort(key=_badness)
     named = [row["plate"] for row in places if row["status"] != "failed"]
-    origins = {name: fitted.readings[name].context["origin"] for name in named}
+    origins = {name: fitted.readings[name].context.get("origin") for name in named}
     flags = [
         {"plate": name, **check, "far": abs(check["score"]) > FAR} | _dated(check["at"], origins[name])
         for name in named
@@ -51,6 +54,7 @@ def summarise(records: Records, fitted: Fitted, previous: Row, seed: int, refitt
         "limits": [{"plate": name, **row} for name in named for row in fitted.results[name]["limits"]],
         "differentials": fitted.differentials,
         "flags": sorted(flags, key=lambda row: -abs(row["score"])),
+        "hindcasts": fitted.hindcasts,
         "refitted": refitted,
         "readings_file": Path(records.source).name,
         "readings_account": records.account,
@@ -79,28 +83,39 @@ def _place(name: str, records: Records, fitted: Fitted) -> Row:
     if name in fitted.failed:
         return row | {"status": "failed", "error": fitted.failed[name]}
     result, readings = fitted.results[name], fitted.readings[name]
-    row |= {"status": "done" if result.get("converged", True) else "not converged", "unit": readings.context["unit"]}
+    row["status"] = "done" if result.get("converged", True) else "not converged"
+    if isinstance(records.case, Excavation):
+        row |= walls.about(readings, result["forecasts"])
+    else:
+        row |= _about_plate(records.case, readings, result)
+    if limits := [each for each in governing(result["limits"]) if each["pf"] is not None]:
+        row["probability"] = 1 - max(each["pf"] for each in limits)
+        if timed := [each for each in limits if "earliest" in each]:
+            latest = max(timed, key=lambda each: np.inf if each["earliest"] is None else each["earliest"])
+            row |= {key: latest[key] for key in ("earliest", "earliest_date", "confidence") if key in latest}
+    if result.get("rests_on_priors"):
+        row["rests_on_priors"] = True
+    return row | {"warnings": result.get("warnings", []), "key": fitted.keys[name]}
+
+
+def _about_plate(case: SettlementCase, readings: Readings, result: Row) -> Row:
+    row: Row = {"unit": readings.context["unit"]}
     if "like" in readings.context:
         row["like"] = readings.context["like"]
     else:
-        own = [each for each in readings.rows if each["instrument"] == records.case.surface().name] or readings.rows
+        own = [each for each in readings.rows if each["instrument"] == case.surface().name] or readings.rows
         row |= {"readings": len(own), "after": own[-1]["at"], "settlement": own[-1]["value"]}
         row |= _dated(own[-1]["at"], readings.context["origin"]) | {"pooled": "borrowed" in readings.context}
     residuals = [each for each in result["curves"] if each["quantity"] == "residual_settlement"]
     residual = next((each for each in residuals if each["at"] >= result["ready"] - 1e-3), residuals[-1])
     for each in (residual, result["forecasts"][-1]):
         row[each["quantity"]] = {key: each[key] for key in ("at", *_BAND)}
-    if limits := [each for each in governing(result["limits"]) if each["pf"] is not None]:
-        row["probability"] = 1 - max(each["pf"] for each in limits)
-        if timed := [each for each in limits if "earliest" in each]:
-            latest = max(timed, key=lambda each: np.inf if each["earliest"] is None else each["earliest"])
-            row |= {key: latest[key] for key in ("earliest", "earliest_date", "confidence") if key in latest}
-    return row | {"warnings": result.get("warnings", []), "key": fitted.keys[name]}
+    return row
 
 
 def _badness(row: Row) -> tuple[Any, ...]:
-    residual = row.get("residual_settlement", {}).get("mean", 0)
-    return _ORDER.index(row["status"]), round(row.get("probability", 0), 3), -residual, row["plate"]
+    movement = row.get("residual_settlement") or row.get("final_deflection") or {"mean": 0}
+    return _ORDER.index(row["status"]), round(row.get("probability", 0), 3), -movement["mean"], row["plate"]
 
 
 def _by_plate(summary: Row) -> dict[str, Row]:
@@ -121,16 +136,28 @@ def _moved(now: Row, previous: Row, fitted: Fitted) -> list[Row]:
         old = before.get(name, {})
         if "key" not in row or old.get("key") == row["key"] or old.get("unit") != row["unit"]:
             continue
+        if ("final_deflection" in old) != ("final_deflection" in row):  # the folder held another kind of site
+            continue
         moved = {"plate": name, "unit": row["unit"], "new_readings": row.get("readings", 0) - old.get("readings", 0)}
-        for key in ("ultimate_settlement", "residual_settlement"):
-            moved |= {f"{key}_before": old[key]["mean"], key: row[key]["mean"]}
-        moved["change"] = moved["ultimate_settlement"] - moved["ultimate_settlement_before"]
-        if then := furthest.get(name):
-            curve = [each for each in fitted.results[name]["curves"] if each.get("instrument") == then["instrument"]]
-            if curve and curve[0]["at"] <= then["at"] <= curve[-1]["at"]:
-                value = np.interp(then["at"], [each["at"] for each in curve], [each["mean"] for each in curve])
-                moved |= {"at": then["at"], "settlement_before": then["mean"], "settlement": float(value)}
+        if "final_deflection" in row:
+            moved |= walls.moved(old, row)
+        else:
+            moved |= _plate_moved(old, row, furthest.get(name), fitted.results[name]["curves"])
         if "probability" in old and "probability" in row:
             moved |= {"probability_before": old["probability"], "probability": row["probability"]}
         rows.append(moved)
     return sorted(rows, key=lambda row: -abs(row["change"]))
+
+
+def _plate_moved(old: Row, new: Row, furthest: Row | None, curves: list[Row]) -> Row:
+    """`furthest` is the earlier run's last forecast of the settlement, and `curves` are this run's."""
+    moved: Row = {}
+    for key in ("ultimate_settlement", "residual_settlement"):
+        moved |= {f"{key}_before": old[key]["mean"], key: new[key]["mean"]}
+    moved["change"] = moved["ultimate_settlement"] - moved["ultimate_settlement_before"]
+    if furthest:
+        curve = [each for each in curves if each.get("instrument") == furthest["instrument"]]
+        if curve and curve[0]["at"] <= furthest["at"] <= curve[-1]["at"]:
+            value = np.interp(furthest["at"], [each["at"] for each in curve], [each["mean"] for each in curve])
+            moved |= {"at": furthest["at"], "settlement_before": furthest["mean"], "settlement": float(value)}
+    return moved

@@ -10,7 +10,7 @@ from geobayes import units
 from geobayes.errors import InputError
 from geobayes.spec import Spec
 
-_DIMENSIONED = ("mean", "sd", "lower", "mode", "upper")
+_DIMENSIONED = ("mean", "sd", "lower", "mode", "median", "upper")
 
 
 class Form(NamedTuple):
@@ -294,6 +294,33 @@ class Weibull(Prior):
         target = math.log1p((sd / mean) ** 2)
         shape = brentq(lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - target, 0.1, 2000)
         return Form("weibull_min", 0.0, mean / math.gamma(1 + 1 / shape), (shape,))
+
+
+class LogLogistic(Prior):
+    """For a size of which little is known, by its `median` and `shape`; cut off at `upper`, if that is given.
+
+    The odds of a value below x are (x / median)^shape. The tails are much longer than a lognormal's, so readings can
+    overrule the prior by orders of magnitude.
+    """
+
+    dist: Literal["log_logistic"] = "log_logistic"
+    median: float
+    shape: float
+    upper: float | None = None
+
+    def form(self) -> Form:
+        if (self.mean, self.cov, self.sd) != (None, None, None):
+            raise InputError("give median and shape, and no mean, cov or sd")
+        if self.median <= 0:
+            raise InputError(f"must be positive, but is {self.median:g}", keys=("median",))
+        if self.shape <= 1:
+            raise InputError(f"must be above 1, but is {self.shape:g}", keys=("shape",))
+        if self.upper is not None and self.upper <= self.median:
+            raise InputError(f"must be above the median, {self.median:g}", keys=("upper",))
+        return Form("fisk", 0.0, self.median, (self.shape,))
+
+    def bounds(self) -> tuple[float, float]:
+        return -math.inf, math.inf if self.upper is None else self.upper
 
 
 FAMILIES: dict[str, type[Prior]] = {family.model_fields["dist"].default: family for family in Prior.__subclasses__()}

@@ -76,6 +76,7 @@ _MAPS: dict[str, Callable[..., Tensor]] = {
     "expon": lambda z: -_log_cdf(-z),
     "gumbel_r": lambda z: -pt.log(-_log_cdf(z)),
     "weibull_min": lambda z, k: (-_log_cdf(-z)) ** (1 / k),
+    "fisk": lambda z, shape: pt.exp((_log_cdf(z) - _log_cdf(-z)) / shape),
     "gamma": _with_exact_slope(
         lambda z, k: pt.switch(z < 0, pt.gammaincinv(k, _cdf(z)), pt.gammainccinv(k, _cdf(-z))),
         lambda x, k: (k - 1) * pt.log(x) - x - pt.gammaln(k),

@@ -10,12 +10,15 @@ import matplotlib
 from geobayes.atomic import write_files
 from geobayes.cases.base import Case, Row
 from geobayes.inference import checks, diagnostics
+from geobayes.inference.settings import read_sampler
 from geobayes.monitoring.result import SiteForecast
-from geobayes.reporting import fonts, limit_words, plots, site_page, words
+from geobayes.reporting import fonts, limit_words, plots, record_words, site_page, words
 from geobayes.reporting.drawing import STYLE
 from geobayes.reporting.templates import input_table, template
 from geobayes.reporting.words import Table
 from geobayes.results import Fit, History, as_history
+
+HINDCASTS_FROM = (0.5, 0.75)  # shares of the record's time span
 
 
 def report(result: Fit | History | SiteForecast, path: str | os.PathLike[str]) -> None:
@@ -26,6 +29,7 @@ def report(result: Fit | History | SiteForecast, path: str | os.PathLike[str]) -
 
 def render(history: History) -> str:
     case, summary = history[-1].case, history.summary()
+    hindcasts = _hindcasts(history[-1])
     return template("page.html").render(
         summary=summary,
         title=case.title or case.kind.capitalize(),
@@ -39,6 +43,9 @@ def render(history: History) -> str:
         design_points=limit_words.design_point_table(case, summary),
         stages=_stage_table(case, summary),
         track=words.track_table(case, summary),
+        hindcasts=record_words.hindcast_table(case, summary, hindcasts),
+        hindcast_verdict=record_words.hindcast_verdict(hindcasts),
+        irregular=record_words.irregular_table(case, summary),
         parameters=words.parameter_table(case, summary),
         convergence=Table(
             ["Parameter", "R-hat", "Bulk ESS", "Tail ESS"],
@@ -54,6 +61,16 @@ def render(history: History) -> str:
         diagnostics=diagnostics,
         checks=checks,
     )
+
+
+def _hindcasts(fit: Fit) -> list[Row]:
+    """Fits to the first part of a time series, with the sampler that the whole one had."""
+    readings, run = fit._given(), fit._record["diagnostics"]
+    if not fit.case.is_time_series or not readings.rows:
+        return []
+    is_first_attempt = run["sampler"] != "prior" and run["attempts"] == 1
+    sampler = read_sampler(run["settings"]) if is_first_attempt else fit.case.sampler
+    return fit.case.analysis().hindcasts(readings, HINDCASTS_FROM, sampler, fit.seed)
 
 
 def _image(history: History, name: str) -> str | None:

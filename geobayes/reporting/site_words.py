@@ -1,8 +1,22 @@
-"""A site's summary as tables, for the page and the terminal alike."""
+"""A site's summary as tables, for the page and the terminal alike. `pit_words` has the same for inclinometers."""
+
+from collections.abc import Callable
 
 from geobayes.cases.base import Row
 from geobayes.reporting.limit_words import chance
 from geobayes.reporting.words import Table, band, figure, titled
+
+INSTRUMENT = "plate"
+RANKED_BY = "residual_settlement", "Residual settlement"
+TABLE_NOTE = (
+    "The residual settlement is from the last reading, or from the end of filling if that is later. The chance is that "
+    "of the limit least likely to be met."
+)
+PLOT_NOTE = "Settlement downwards, with the forecast's 90% band and the fill above it."
+LIKENESS = (
+    "The plates stand on one kind of ground, with one kind of drain. A young plate's forecast is only as good as that "
+    "likeness."
+)
 
 
 def unit_of(summary: Row) -> str:
@@ -33,9 +47,28 @@ def headlines(summary: Row) -> list[tuple[str, str, str]]:
         mean, limits = band(worst["residual_settlement"])
         detail = f"at {worst['plate']}; 90% band {limits} {worst['unit']}"
         found.append(("Largest residual settlement", f"{mean} {worst['unit']}", detail))
+    if young := sum("rests_on_priors" in row for row in done):
+        found.append(("Forecasts that rest mostly on the priors", str(young), "their readings say little yet"))
+    return [*found, readings_to_check(summary)]
+
+
+def readings_to_check(summary: Row) -> tuple[str, str, str]:
     far = sum(row["far"] for row in summary["flags"])
     detail = f"far outside their band; {len(summary['flags']) - far} more are outside it, as one in ten should be"
-    return [*found, ("New readings to check", str(far), detail)]
+    return "New readings to check", str(far), detail
+
+
+def note(row: Row, far: set[str]) -> str:
+    """`far` are the places with a reading far outside its band."""
+    if row["status"] != "done":
+        return "no forecast" if row["status"] == "failed" else "NOT CONVERGED"
+    if row["plate"] in far:
+        return "check reading"
+    return "mostly priors" if "rests_on_priors" in row else ""
+
+
+def moved_chance(row: Row) -> str:
+    return f"{met(row['probability_before'])} → {met(row['probability'])}" if "probability" in row else ""
 
 
 def plate_table(summary: Row, key: str = "plates") -> Table:
@@ -54,17 +87,16 @@ def plate_table(summary: Row, key: str = "plates") -> Table:
         cells += [met(row["probability"]) if "probability" in row else ""] * judged
         day = row.get("earliest")
         cells += [row.get("earliest_date") or ("not in sight" if day is None else f"day {day:g}")] * timed
-        note = "NOT CONVERGED" if row["status"] != "done" else "check reading" * (row["plate"] in far)
-        rows.append([row["plate"], *cells, note])
+        rows.append([row["plate"], *cells, note(row, far)])
     return Table(headings, rows)
 
 
-def flag_table(summary: Row) -> Table:
+def flag_table(summary: Row, heading: str = "Plate", read: Callable[[Row], str] = when) -> Table:
     rows = [
-        [row["plate"], when(row), f"{row['observed']:g}", *band(row), f"{row['score']:+.1f}", "check" * row["far"]]
+        [row["plate"], read(row), f"{row['observed']:g}", *band(row), f"{row['score']:+.1f}", "check" * row["far"]]
         for row in summary["flags"]
     ]
-    return Table(["Plate", "Read", f"Reading ({unit_of(summary)})", "Expected", "90% band", "Score", "Note"], rows)
+    return Table([heading, "Read", f"Reading ({unit_of(summary)})", "Expected", "90% band", "Score", "Note"], rows)
 
 
 def moved_table(summary: Row) -> Table:
@@ -75,7 +107,7 @@ def moved_table(summary: Row) -> Table:
     unit, judged = unit_of(summary), any("probability" in row for row in summary["moved"])
     rows = [
         [row["plate"], str(row["new_readings"]), pair(row, "ultimate_settlement"), pair(row, "residual_settlement")]
-        + [f"{met(row['probability_before'])} → {met(row['probability'])}" if "probability" in row else ""] * judged
+        + [moved_chance(row)] * judged
         for row in summary["moved"]
     ]
     headings = ["Plate", "New readings", f"Ultimate ({unit})", f"Residual ({unit})"]
@@ -91,9 +123,10 @@ def differential_table(summary: Row) -> Table:
     return Table(["Difference", "In", "On", "Forecast", "90% band", "Limit", "Chance of exceeding it"], rows, labels=2)
 
 
-def refitted(summary: Row) -> str:
+def refitted(summary: Row, instrument: str) -> str:
     places = [row for row in summary["plates"] if row["status"] != "failed"]
     count = sum(row["plate"] in summary["refitted"] for row in places)
     if not count:
-        return f"Nothing needed fitting: all {len(places)} plates were as kept from before."
-    return f"Fitted {count} of {len(places)} plates." + " The rest were as kept from before." * (count < len(places))
+        return f"Nothing needed fitting: all {len(places)} {instrument}s were as kept from before."
+    rest = " The rest were as kept from before." if count < len(places) else ""
+    return f"Fitted {count} of {len(places)} {instrument}s.{rest}"

@@ -61,7 +61,9 @@ def headlines(case: Case, summary: Row) -> list[tuple[str, str, str]]:
         label = f"{titled(row['quantity']).capitalize()} at {place(case, summary, row['at'])}"
         if key not in read:
             mean, limits = band(row)
-            found.append((label, f"{mean} {unit}".strip(), f"forecast; 90% band {limits} {unit}".strip()))
+            from_priors = {"quantity": row["quantity"], "at": row["at"]} in summary.get("rests_on_priors", [])
+            basis = "rests mostly on the priors, not on the readings" if from_priors else "forecast"
+            found.append((label, f"{mean} {unit}".strip(), f"{basis}; 90% band {limits} {unit}".strip()))
         elif key in earlier:
             mean, limits = band(earlier[key])
             detail = f"as read; the forecast before was {mean} {unit}, 90% band {limits} {unit}"
@@ -86,7 +88,7 @@ def forecast_table(case: Case, summary: Row) -> Table:
     for key, row in forecasts.items():
         made = earlier.get(key) if key in read else row | {"after": summary["after"]}
         cells = [
-            _series_name(row),
+            series_name(row),
             "" if row["at"] is None else place(case, summary, row["at"]),
             *(band(made) if made else ("", "")),
         ]
@@ -104,7 +106,7 @@ def forecast_table(case: Case, summary: Row) -> Table:
 def track_table(case: Case, summary: Row) -> Table:
     """The readings that earlier fits forecast, where the forecast table does not hold them."""
     rows = [
-        [_series_name(row), *(place(case, summary, row[key]) for key in ("after", "at")), *band(row)]
+        [series_name(row), *(place(case, summary, row[key]) for key in ("after", "at")), *band(row)]
         + [f"{row['observed']:g}" + " (outside)" * (not row["inside"])]
         for key, row in _by_place(summary["track_record"]).items()
         if key not in _by_place(summary["forecasts"]) and (row["after"] is not None or case.informed_prior)
@@ -206,7 +208,7 @@ def comparison_tables(summary: Row) -> list[Table]:
     ]
 
 
-def _series_name(row: Row) -> str:
+def series_name(row: Row) -> str:
     name = row.get("instrument", row["quantity"])
     return titled(row["quantity"], row["unit"]) + f", {name}" * (name != row["quantity"])
 

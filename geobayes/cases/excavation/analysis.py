@@ -21,6 +21,7 @@ from geobayes.reliability.problem import Problem
 
 _DOUBTFUL = 0.05  # the share of draws with no movement at a stage above which its numbers get a warning
 _MEANINGLESS = 0.5  # and above which it gets no forecast
+_NO_ROOM = 1e-6  # mm; stands in for what a limit leaves once it has been reached
 
 
 class ExcavationAnalysis(Analysis):
@@ -29,7 +30,7 @@ class ExcavationAnalysis(Analysis):
         built = graph.build(case, Readings())
         self.program = Program(built.model, built.extras, built.noise)
         self.parameters = list(marginals_of(case.inputs()))
-        self.noise = graph.NOISE_PER_CELL * len(QUANTITIES) * len(case.stages)
+        self.noise = built.noise_size
         self._prior = lru_cache(maxsize=1)(self._simulate_prior)
         self._problems: dict[tuple[str, float], Problem] = {}
 
@@ -59,8 +60,7 @@ class ExcavationAnalysis(Analysis):
             built = graph.build(self.case, Readings())
             with built.model:
                 cell, scatter = pm.Data("limit_cell", np.array(0)), pm.Normal("model_error")
-            movement = (built.extras["movement_mean"] + built.extras["movement_sd"] * scatter)[cell]
-            responses = {threshold.quantity: movement}
+            responses = {threshold.quantity: built.movement(scatter)[cell]}
             self._problems[key] = Built(built.model, built.inputs, responses, budget=500_000).problem(threshold)
         where = graph.cell_of(self.case, threshold.quantity, self.case.stage_at(threshold.at or 0))
         data = graph.data(self.case, readings) | {"limit_cell": np.array(where)}
@@ -70,6 +70,22 @@ class ExcavationAnalysis(Analysis):
         self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator
     ) -> list[np.ndarray | None]:
         return [np.asarray(trace["predictions"][row["quantity"]])[..., self.case.stage_at(row["at"])] for row in rows]
+
+    def points(self, posterior: xr.Dataset, readings: Readings) -> np.ndarray:
+        if not self.program.size:
+            return np.zeros((2, 10, 0))
+        return self.program.points_of(posterior, np.random.default_rng(0))
+
+    def expectations(self, points: np.ndarray, readings: Readings) -> list[tuple[Row, np.ndarray]]:
+        """Each deflection that was read, with each draw's mean, sd and log likelihood for it given all the others."""
+        program = self.program.with_data(graph.data(self.case, readings))
+        values = program.evaluate(points, np.zeros((*points.shape[:2], self.noise)))
+        keys = ("left_out_mean", "left_out_sd", "log_likelihood")
+        return [
+            (row, np.array([values[key][..., index].ravel() for key in keys]))
+            for index, row in enumerate(readings.rows)
+            if row["quantity"] == "deflection"
+        ]
 
     def _simulate_prior(self, sampler: Sampler, seed: int) -> tuple[Run, list[Row]]:
         run = sampling.simulate(self.program, self.parameters, sampler, self.noise, np.random.default_rng([seed, 0]))
@@ -111,15 +127,25 @@ class ExcavationAnalysis(Analysis):
                 for each in readings.until(at).rows
                 if each["quantity"] == limit.quantity and each["value"] > row["maximum"]
             ]
+            latest = _latest_survey(readings, limit, self.depths)
             if passed:
                 warnings.append(
                     f"The limit {limit.name!r} of {row['maximum']:.4g} mm has been passed: "
                     f"{passed[0]['value']:g} mm was read at {passed[0]['at']:g} m."
                 )
+            elif latest and latest["value"] > row["maximum"]:
+                warnings.append(
+                    f"The limit {limit.name!r} of {row['maximum']:.4g} mm has been passed: {latest['value']:g} mm was "
+                    f"read on {latest['date']}."
+                )
             if _still(values, limit.quantity)[stage] > _MEANINGLESS:
                 warnings.append(f"The limit {limit.name!r} has no probability, because its stage has no forecast.")
                 continue
-            chance = mixture.exceedance(values["movement_mean"][..., cell], values["movement_sd"][..., cell], maximum)
+            chance = _exceedance(values, cell, maximum)
+            if latest:  # a wall that has moved since its last stage does not move back
+                surveyed = np.full(values["movement_mean"].shape[:2], latest["value"])
+                already = mixture.exceedance(surveyed, np.asarray(inputs["measurement_error_deflection"]), maximum)
+                chance = max(chance, already, key=lambda each: each["pf"])
             rows.append({"name": limit.name, "method": "posterior", **chance, **row})
         return rows
 
@@ -156,12 +182,28 @@ class ExcavationAnalysis(Analysis):
                     f"{still[stage]:.0%} of the draws."
                 )
         typical = np.median(values["model_deflection"], axis=(0, 1))
-        if len(falls := np.flatnonzero(np.diff(typical) < 0)):
+        falls = np.flatnonzero(np.diff(typical) < 0)
+        if len(falls) and self.case.bias.model != "incremental":
             found.append(
                 f"KJHH gives less deflection at {self.depths[falls[0] + 1]:g} m than at the stage before, which a "
                 "real wall does not do. Check the stages' stiffness; the forecast there may be too low."
             )
         return found
+
+
+def _exceedance(values: Values, cell: int, maximum: np.ndarray) -> Row:
+    """The chance that a cell's movement exceeds `maximum`. Where what is to come is lognormal, by its logarithm."""
+    if "is_ahead" in values and values["is_ahead"][..., cell].all():
+        maximum = np.log(np.maximum(maximum - values["movement_so_far"][..., cell], _NO_ROOM))
+    return mixture.exceedance(values["movement_mean"][..., cell], values["movement_sd"][..., cell], maximum)
+
+
+def _latest_survey(readings: Readings, limit: Threshold, depths: list[float]) -> Row | None:
+    """An inclinometer's, if it follows these readings and the limit still applies to it."""
+    latest, last = readings.context.get("latest"), max(readings.stages(), default=None)
+    if not latest or latest["after"] != last or limit.quantity != "deflection":
+        return None
+    return latest if limit.at == depths[-1] or (limit.at or 0) > (last or 0) else None
 
 
 def _still(values: Values, quantity: str) -> np.ndarray:

@@ -4,20 +4,19 @@ import math
 from typing import Any
 
 from geobayes.cases.base import Readings, Row
+from geobayes.cases.excavation import dating
 from geobayes.cases.excavation.spec import QUANTITIES, Excavation
-from geobayes.errors import InputError
+from geobayes.errors import InputError, listed
 from geobayes.priors.inputs import nominal
+from geobayes.survey.inclinometer import Surveys, surveys_in
+from geobayes.tables.content import read_bytes
 from geobayes.tables.header import rename_hint
+from geobayes.tables.opening import open_table
 from geobayes.tables.reader import Table, read_table
-from geobayes.tables.source import DATE, SETTLEMENT_NAMES, Column, names
+from geobayes.tables.source import DATE, SETTLEMENT_NAMES, Column, ReadingsFile, as_file, names, option
 
 COLUMNS = (
-    Column(
-        "depth",
-        "m",
-        names("excavation depth, stage depth, dig depth, exc depth, depth excavation, depth h, h, he"),
-        True,
-    ),
+    dating.DEPTH,
     Column(
         "deflection",
         "mm",
@@ -34,7 +33,28 @@ COLUMNS = (
 
 
 def read(case: Excavation, source: Any) -> Readings:
-    table = read_table(source, COLUMNS)
+    """From a table with a row for each stage, or from one inclinometer's surveys."""
+    source = as_file(source)
+    content = read_bytes(source.file) if isinstance(source, ReadingsFile) else None  # a pipe can be read only once
+    name, surveys = inclinometers_in(source, content)
+    if not surveys:
+        return from_table(case, read_table(source, COLUMNS, content))
+    if len(surveys) > 1:
+        sheets = listed(repr(each.sheet) for each in surveys)
+        cause = f"has an inclinometer on each of the sheets {sheets}; use update_site, or {option('sheet', 'NAME')}"
+        raise InputError(cause, file=name)
+    return dating.stage_readings(case, surveys[0], dating.dated_stages(case, name), name)
+
+
+def inclinometers_in(source: Any, content: bytes | None = None) -> tuple[str, list[Surveys]]:
+    """The source's name, and the surveys of each inclinometer in it."""
+    if hasattr(source, "itertuples") and source.index.name is None and source.index.inferred_type.startswith("date"):
+        source = source.rename_axis("date")
+    with open_table(source, [column.name for column in COLUMNS], content) as opened:
+        return opened.name, surveys_in(opened)
+
+
+def from_table(case: Excavation, table: Table) -> Readings:
     quantities = [quantity for quantity in QUANTITIES if quantity in table.columns]
     if not quantities:
         cause = f"has no settlement or deflection column; {rename_hint('settlement', 'its header')}"
@@ -70,19 +90,19 @@ def read(case: Excavation, source: Any) -> Readings:
 def _positive(case: Excavation, table: Table, quantity: str) -> list[float]:
     """The column with movement counted positive. KJHH has no heave, and no wall that moves into the soil."""
     values = table.columns[quantity]
-    noise = 3 * nominal(getattr(case.measurement_error, quantity))
+    noise = dating.NOISE_SDS * nominal(getattr(case.measurement_error, quantity))
     if any(value < -noise for value in values) and not any(value > 0 for value in values):
         table.notes.append(f"No {quantity} in the readings is positive, so movement was taken to be counted negative.")
         values = [0.0 - value for value in values]
     for row, value in enumerate(values):
         if value < -noise:
             raise table.error(row, f"the {quantity} is {value:g} mm, while others are positive; use one sign for all")
-        if value <= 0 and case.bias.model != "persistent":
+        if value <= 0 and not case.bias.has_measurement_error():
             raise table.error(
                 row,
-                f"a {quantity} of {value:g} mm needs measurement error, which only the persistent bias model has; "
+                f"a {quantity} of {value:g} mm needs measurement error, which the {case.bias.model} bias model lacks; "
                 "leave the cell blank",
             )
-        if value > 1e4:
+        if value > dating.MAX_DEFLECTION:
             raise table.error(row, f"a {quantity} of {value:g} mm is not credible; check its unit")
     return values

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from geobayes.cases.base import Analysis, Case, Readings, Timeline
+from geobayes.cases.excavation.bias import ExcavationBias
 from geobayes.cases.limits import Limit, Threshold
+from geobayes.cases.settlement.site import Site
 from geobayes.errors import InputError, Keys
 from geobayes.mechanics.kjhh import TURNING_POINT, system_stiffness
-from geobayes.priors.families import LogNormal, Prior
+from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Measure, nominal
 from geobayes.spec import Spec
+from geobayes.tables.source import TableSource
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -33,7 +36,6 @@ def _kjhh(name: str, unit: str = "", lower: float = 0) -> Measure:
     return Measure(unit, lower, TURNING_POINT[name], why="the range of the KJHH model")
 
 
-_USUAL_SCALE = LogNormal(mean=200, cov=2)  # m
 _STIFFNESS = _kjhh("stiffness", lower=1)
 
 
@@ -56,34 +58,6 @@ class ExcavationSoil(Spec):
 
     su_ratio: Annotated[float | Prior, _kjhh("su_ratio")]
     modulus_ratio: Annotated[float | Prior, _kjhh("modulus_ratio")]
-
-
-class ExcavationBias(Spec):
-    """The factors, real movement over KJHH's, with the moments of Kung et al. (2007) by default.
-
-    `model` is "persistent" (the factors carry from stage to stage, over `scale_of_fluctuation` metres of depth, and
-    readings have measurement error), "independent" (new factors at every stage) or "published" (the same, with Luo's
-    Eq. 6.2 as the likelihood). `correlation` is between the deflection and settlement factors.
-    """
-
-    model: Literal["persistent", "independent", "published"] = "persistent"
-    correlation: Annotated[float | Prior, Measure("", -1, 1)] = 0.0
-    deflection_mean: Annotated[float | Prior, Measure("", 0)] = 1.0
-    deflection_sd: Annotated[float | Prior, Measure("", 0)] = 0.25
-    settlement_mean: Annotated[float | Prior, Measure("", 0)] = 1.0
-    settlement_sd: Annotated[float | Prior, Measure("", 0)] = 0.34
-    scale_of_fluctuation: Annotated[float | Prior, Measure("m", 0)] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.model != "persistent" and self.scale_of_fluctuation is not None:
-            raise InputError('applies only to model = "persistent"', keys=("scale_of_fluctuation",))
-        if self.model == "persistent" and self.scale_of_fluctuation is None:
-            object.__setattr__(self, "scale_of_fluctuation", _USUAL_SCALE)
-        return self
-
-    def filled_in(self) -> dict[str, Any]:
-        return {"scale_of_fluctuation": _USUAL_SCALE}
 
 
 class MeasurementError(Spec):
@@ -123,7 +97,9 @@ class Excavation(Case):
     """A braced excavation in clay, by the KJHH model.
 
     `width` is in m. `clay_fraction` is the thickness of clay beside the wall over the wall's length. `wall_ei`, in
-    kN m2 per metre of wall, is needed by stages that give a `support_spacing`.
+    kN m2 per metre of wall, is needed by stages that give a `support_spacing`. `stage_dates` is a table of the
+    `date` on which the dig reached each `depth`, for readings that are an inclinometer's surveys. `site` applies where
+    the readings are those of several inclinometers.
     """
 
     kind: Literal["excavation"] = "excavation"
@@ -135,6 +111,8 @@ class Excavation(Case):
     bias: ExcavationBias = ExcavationBias()
     measurement_error: MeasurementError = MeasurementError()
     limits: tuple[ExcavationLimit, ...] = ()
+    stage_dates: TableSource | None = None
+    site: Site | None = None
 
     axis = ("depth", "m")
     leading = ("settlement", "deflection")
@@ -156,6 +134,9 @@ class Excavation(Case):
                 if not _STIFFNESS.lower < stiffness < _STIFFNESS.upper:
                     cause = f"with wall_ei gives a system stiffness of {stiffness:.4g}, which {_STIFFNESS.rule()}"
                     raise InputError(cause, keys=("stages", index, "support_spacing"))
+        for key in ("points", "differentials"):
+            if getattr(self.site, key, ()):
+                raise InputError("applies to settlement plates, not to a pit", keys=("site", key))
         self.thresholds(Readings())
         return self
 
@@ -203,6 +184,8 @@ class Excavation(Case):
 
     def assumptions(self) -> list[str]:
         bias = {
+            "incremental": "The model's bias acts on what each stage adds, and drifts with depth. A wall does not move "
+            "back, and each reading has a measurement error. Movement while the dig stands still is not forecast.",
             "persistent": "The model's bias carries from stage to stage and drifts with depth, and each reading has a "
             "measurement error.",
             "independent": "The model's bias is new at every stage. If it persists, as it usually does, the readings "

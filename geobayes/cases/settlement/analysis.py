@@ -1,8 +1,9 @@
 """Fitting a settlement case, and forecasting from a fit."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -16,11 +17,19 @@ from geobayes.cases.limits import Threshold
 from geobayes.cases.settlement import days
 from geobayes.cases.settlement.forecasting import Forecaster, Horizon, outlook
 from geobayes.cases.settlement.graph import Graph
+from geobayes.cases.settlement.hindcast import hindcast
+from geobayes.cases.settlement.irregular import Trace, irregular_readings, warnings_about
+from geobayes.cases.settlement.prior_weight import rests_on_priors
 from geobayes.cases.settlement.readings import with_future
 from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
 from geobayes.cases.settlement.spec import SettlementCase, check_lifts
 from geobayes.errors import InputError, suggest
 from geobayes.inference import checks, sampling
+from geobayes.inference.drift import tails
+from geobayes.inference.drift.ahead import Scores
+from geobayes.inference.drift.filtering import NORMALS_PER_ROW
+from geobayes.inference.drift.terms import Rows
+from geobayes.inference.kernels import one_thread_of_algebra
 from geobayes.inference.program import Program, Values
 from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
@@ -32,41 +41,53 @@ _FUTURE = ("fill", "permanent_fill", "limits", "design_life", "forecast_at")
 _WIDE = 0.5  # a band this wide, against the settlement, gets a warning
 _LITTLE = "The readings say little yet"
 _DOUBTFUL = 0.1  # the chance of being an outlier or a jump, from which a reading does not test the fit
-_MOST_NAMED = 5
+_FUTURE_ERRORS = Scores("future_roughness", "future_lift_response", "future_abrupt_movement")
 _LIMITED = ("settlement", "ultimate_settlement", "residual_settlement", "degree_of_consolidation")
+
+
+class Programs(NamedTuple):
+    fitting: Program
+    simulating: Program
+    forecasting: Program
 
 
 class SettlementAnalysis(Analysis):
     def __init__(self, case: SettlementCase) -> None:
         self.case = case
-        self._programs: tuple[Program, Program] | None = None
+        self._programs: Programs | None = None
         self._problems: dict[Any, Problem] = {}
         self._batch = 50 if hasattr(case, "layers") else 500
 
-    def programs(self, readings: Readings) -> tuple[Program, Program]:
-        """For sampling and checks, and for forecasts. Any readings serve to build them; their data is swapped later."""
+    def programs(self, readings: Readings) -> Programs:
+        """Any readings serve to build them, since their data is swapped later."""
         if self._programs is None:
-            graph, noise = Graph(self.case, readings), pt.dvector()
+            graph, normals = Graph(self.case, readings), pt.dvector()
             self._inputs, self.parameters = graph.inputs, graph.inputs.parameters()
-            self._programs = (
-                Program(graph.model, graph.checks(noise), noise, self._batch),
-                Program(graph.model, graph.forecasts(), batch=self._batch),
+            forecasts = graph.forecasts(Scores(*(normals[index] for index in range(len(Scores._fields)))))
+            self._programs = Programs(
+                fitting=Program(graph.model, graph.checks(), batch=self._batch),
+                simulating=Program(graph.model, {"simulated": graph.simulated(normals)}, normals, self._batch),
+                forecasting=Program(graph.model, forecasts, normals, self._batch),
             )
         return self._programs
 
     def fit(self, readings: Readings, sampler: Sampler, seed: int) -> tuple[Run, Findings]:
-        schedule = Schedule(Plan(self.case, readings))
-        program, count = self.programs(readings)[0].with_data(schedule.data), len(schedule.rows)
-        prior = run = sampling.simulate(program, self.parameters, sampler, count, np.random.default_rng([seed, 0]))
+        schedule, programs = Schedule(Plan(self.case, readings)), self.programs(readings)
+        simulating, normals = programs.simulating.with_data(schedule.data), NORMALS_PER_ROW * len(schedule.rows)
+        prior = run = sampling.simulate(simulating, self.parameters, sampler, normals, np.random.default_rng([seed, 0]))
         groups, warnings = {"prior": prior.posterior}, self._about_fill(schedule.plan) + self._about_pooling(readings)
-        if count:
-            rng = np.random.default_rng([seed, 1])
-            run = sampling.fit(program, self.parameters, sampler, count, rng)
-            groups |= self._at_readings(program, run.values, prior.values, schedule, rng)
-            warnings += self._anomalies(run.values, schedule)
+        irregular = []
+        if schedule.rows:
+            fitting, rng = programs.fitting.with_data(schedule.data), np.random.default_rng([seed, 1])
+            run = sampling.fit(fitting, self.parameters, sampler, 0, rng)
+            groups |= self._at_readings(fitting, run.values, prior.values, schedule, rng)
+            traces = _traces(run.values, schedule)
+            irregular = [row for trace in traces for row in irregular_readings(trace)]
+            warnings += warnings_about(irregular)
         findings = self._findings(self.points(run.posterior, readings), readings)
         more, cautions = describe_fields(self._inputs, run.posterior)
         groups, warnings = {"posterior": run.posterior, **groups}, warnings + findings.warnings + cautions
+        more |= {"irregular_readings": irregular}
         return run, replace(findings, groups=groups, warnings=warnings, more=findings.more | more)
 
     def problem(self, threshold: Threshold, readings: Readings, posterior: xr.Dataset | None) -> Problem:
@@ -80,10 +101,13 @@ class SettlementAnalysis(Analysis):
     def _any_quantity(self, threshold: Threshold, readings: Readings) -> Problem:
         """The data say which quantity is meant, so that all limits share one compiled graph."""
         graph = Graph(self.case, readings)
-        found = graph.forecasts()
         with graph.model:
             row, picked = pm.Data("limit_row", np.array(0)), pm.Data("limit_quantity", np.zeros(len(_LIMITED)))
             scatter = pm.Normal("model_error")
+            scores = Scores(*[pt.zeros(())] * len(Scores._fields))
+            if not self.case.model_error.is_normal():
+                scores = Scores(*(pm.Normal(name) for name in _FUTURE_ERRORS))
+        found = graph.forecasts(scores)
         every = [found["mean"][row] + scatter * found["sd"][row]]
         every += [(found[f"{each}_mean"] + scatter * found[f"{each}_sd"]).ravel()[0] for each in _LIMITED[1:]]
         responses = {threshold.quantity: pt.stack(every) @ picked}
@@ -108,14 +132,21 @@ class SettlementAnalysis(Analysis):
     def expectations(self, points: np.ndarray, readings: Readings) -> list[tuple[Row, np.ndarray]]:
         """Each fitted reading, with each draw's mean, sd and log likelihood for it given those before it."""
         schedule = Schedule(Plan(self.case, readings))
-        noise = np.zeros((*points.shape[:2], len(schedule.rows)))
-        values = self.programs(readings)[0].with_data(schedule.data).evaluate(points, noise)
+        program = self.programs(readings).fitting.with_data(schedule.data)
+        values = program.evaluate(points, np.zeros((*points.shape[:2], 0)))
+        values["sd"] = values["sd"] * self._tail_factors(values["sd"].shape, np.random.default_rng(0))
         scales = {"mean": schedule.metres, "sd": schedule.metres, "log_likelihood": 1.0}
         return [
             (row, np.array([values[key][..., index].ravel() / scale for key, scale in scales.items()]))
             for index, (gauge, _, row) in enumerate(schedule.rows)
             if row and self.case.gauges()[gauge] == self.case.surface()
         ]
+
+    def hindcasts(self, readings: Readings, shares: Sequence[float], sampler: Sampler, seed: int) -> list[Row]:
+        programs, rng = self.programs(readings), np.random.default_rng([seed, 6])
+        both = programs.fitting, programs.forecasting
+        with one_thread_of_algebra():
+            return [row for share in shares for row in hindcast(self.case, both, readings, share, sampler, rng)]
 
     def replan(
         self, trace: xr.DataTree, readings: Readings, warnings: list[str], changes: dict[str, Any]
@@ -148,7 +179,7 @@ class SettlementAnalysis(Analysis):
         return case, readings, replace(findings, warnings=kept + findings.warnings)
 
     def points(self, posterior: xr.Dataset, readings: Readings) -> np.ndarray:
-        program = self.programs(readings)[1]
+        program = self.programs(readings).forecasting
         if not program.size:
             return np.zeros((2, 10, 0))
         if "z" in posterior:
@@ -157,18 +188,24 @@ class SettlementAnalysis(Analysis):
 
     def forecaster(self, trace: xr.DataTree, readings: Readings, at: list[float], outlook: bool = True) -> Forecaster:
         points = self.points(trace["posterior"].to_dataset(), readings)
-        return Forecaster(self.programs(readings)[1], points, Plan(self.case, readings), at, outlook)
+        return Forecaster(self.programs(readings).forecasting, points, Plan(self.case, readings), at, outlook)
 
     def _findings(self, points: np.ndarray, readings: Readings) -> Findings:
-        rows = outlook(self.case, self.programs(readings)[1], points, readings)
-        last = [row for row in rows["forecasts"] if row["quantity"] == "settlement"][-1:]
-        cautions = [
-            f"{_LITTLE}: the band on day {row['at']:g} is "
-            f"{(row['q95'] - row['q05']) / row['mean']:.0%} of the forecast."
-            for row in last
-            if readings.rows and row["q95"] - row["q05"] > _WIDE * row["mean"] > 0
-        ]
+        program = self.programs(readings).forecasting
+        rows = outlook(self.case, program, points, readings)
+        rows["rests_on_priors"] = rests_on_priors(program, points, Plan(self.case, readings), rows["forecasts"])
+        cautions = []
+        for row in [row for row in rows["forecasts"] if row["quantity"] == "settlement"][-1:]:
+            width = (row["q95"] - row["q05"]) / row["mean"] if row["mean"] > 0 else 0.0
+            band = f"the band on day {row['at']:g} is {width:.0%} of the forecast"
+            if rows["rests_on_priors"]:
+                cautions.append(f"{_LITTLE}: the forecast rests mostly on the priors, and {band}.")
+            elif readings.rows and width > _WIDE:
+                cautions.append(f"{_LITTLE}: {band}.")
         return Findings({}, rows.pop("forecasts"), [], rows.pop("limits"), cautions, more=rows)
+
+    def _tail_factors(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return tails.draw_factors(self.case.model_error.tail_weight or 0.0, shape, rng)
 
     def _at_readings(
         self, program: Program, values: Values, prior: Values, schedule: Schedule, rng: np.random.Generator
@@ -179,31 +216,16 @@ class SettlementAnalysis(Analysis):
         observed = np.array([row["value"] for row in read.values()])
         draws = {
             "prior_predictive": prior["simulated"][..., list(read)] / scale,
-            "posterior_predictive": rng.normal(mean, sd) / scale,
+            "posterior_predictive": rng.normal(mean, sd * self._tail_factors(sd.shape, rng)) / scale,
             "log_likelihood": log_likelihood + np.log(scale),
         }
         labels = [f"{row['instrument']} on day {row['at']:g}" for row in read.values()]
         groups = self.reading_groups(program, draws, labels, observed)
         groups["log_likelihood"].attrs[checks.GIVEN] = checks.EARLIER
-        # Anomalies are reported by name, so the posterior's check is left to judge the rest.
-        is_doubtful = values["anomaly"].mean(axis=(0, 1))[list(read)] > _DOUBTFUL
+        # Irregular readings are reported by name, so the posterior's check is left to judge the rest.
+        is_doubtful = (values["anomaly"] + values["abrupt"]).mean(axis=(0, 1))[list(read)] > _DOUBTFUL
         groups["posterior_predictive"].attrs[checks.SET_ASIDE] = " ".join(map(str, np.flatnonzero(is_doubtful)))
         return groups
-
-    def _anomalies(self, values: Values, schedule: Schedule) -> list[str]:
-        chances = values["anomaly"].mean(axis=(0, 1))
-        odd = [row for chance, (_, _, row) in zip(chances, schedule.rows, strict=True) if row and chance > 0.9]
-        if not odd:
-            return []
-        named = ", ".join(f"{row['instrument']} on day {row['at']:g}" for row in odd[-_MOST_NAMED:])
-        more = f", and {len(odd) - _MOST_NAMED} earlier" * (len(odd) > _MOST_NAMED)
-        found = [f"Treated as outliers or jumps in the survey, and not as ground movement: {named}{more}."]
-        if odd[-1]["at"] == max(schedule.plan.readings.stages()):
-            found.append(
-                "The last reading is among them. If it is real, such as a slip or an unrecorded lift, "
-                "the forecast is too low: read again."
-            )
-        return found
 
     def _about_pooling(self, readings: Readings) -> list[str]:
         return [
@@ -222,3 +244,19 @@ class SettlementAnalysis(Analysis):
             + f" Settlement last sped up on day {plan.start:g}; the {skipped} readings before were not fitted."
             * bool(skipped)
         ]
+
+
+def _traces(values: Values, schedule: Schedule) -> list[Trace]:
+    """One for each instrument that has been read."""
+    means = {key: values[key].mean(axis=(0, 1)) for key in ("model", "mean", "anomaly", "abrupt")}
+    follows_lift = Rows(*schedule.data["row_table"].T).timing > 0
+    traces = []
+    for gauge, instrument in enumerate(schedule.plan.case.gauges()):
+        read = {index: row for index, (own, _, row) in enumerate(schedule.rows) if row and own == gauge}
+        if not read:
+            continue
+        where, unit = list(read), schedule.metres if instrument.quantity == "settlement" else 1.0
+        model, expected = means["model"][where] / unit, means["mean"][where] / unit
+        unusual = means["anomaly"][where] + means["abrupt"][where]
+        traces.append(Trace(list(read.values()), model, expected, unusual, follows_lift[where]))
+    return traces

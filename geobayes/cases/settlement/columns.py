@@ -34,22 +34,6 @@ class Probes(NamedTuple):
     constant: Tensor | None = None
 
 
-def lumped(inputs: JointPrior) -> tuple[Column, Probes]:
-    """Two sublayers with no flow between them. Their "thickness" is their settlement per natural log of stress."""
-    first, ones = np.array([1.0, 0.0]), np.ones(2)
-    stress, elastic, share = inputs["initial_stress"], inputs["recompression"], inputs["fast_share"]
-    thickness = inputs["compression"] / pt.log1p(100 / stress) * (share * first + (1 - share) * (1 - first))
-    rates = (first / inputs["fast_time_ratio"] + 1 - first) / inputs["slow_time"]
-    viscosity = inputs["creep"] / (1 - elastic) + NO_CREEP
-    soil = Soil(
-        *(each * ones for each in (stress, pt.log1p(inputs["pop"] / stress), elastic, 1 - elastic, viscosity, 0))
-    )
-    ground = loading.Ground(inputs["fill_unit_weight"], *[pt.zeros(())] * 3)
-    return Column(thickness, ones, ones, rates, soil, np.zeros(3), np.full(3, FREE_FLOW), ground), Probes(
-        thickness[:, None]
-    )
-
-
 def layered(case: Embankment, inputs: JointPrior, reference_fill: Tensor) -> tuple[Column, Probes]:
     mesh = _Mesh(case, inputs)
     wet = inputs["fill_wet_unit_weight" if case.fill_wet_unit_weight else "fill_unit_weight"]

@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.limits import Threshold
@@ -11,6 +13,7 @@ from geobayes.cases.settlement.schedule import Plan, Schedule, extrapolate
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import InputError
 from geobayes.inference import mixture
+from geobayes.inference.drift.ahead import Scores
 from geobayes.inference.program import Program
 
 MOST_DRAWS = 500  # of each chain
@@ -42,20 +45,36 @@ class Horizon:
             "outlook_peak_node": schedule.node(np.minimum(times, peak)),
             "outlook_row": np.array([self.row[self.surface, day] for day in self.days]),
             "outlook_days": np.maximum(case.design_life - times, 1.0),
+            "outlook_peak_days": np.minimum(times, peak) - plan.start,
             "outlook_in_service": np.r_[np.ones(len(times) - 1), 0.0],
             "outlook_vacuum": plan.vacuum(peak)[0],
         }
 
 
+def future_scores(count: int) -> np.ndarray:
+    """Standard normals (draw, `Scores`) for the future. They are evenly spread, and the same for every forecast."""
+    return ndtri(qmc.Halton(len(Scores._fields), rng=0).random(count))
+
+
 class Forecaster:
     """The predictive distributions on the days `at`, given the readings and `points` (chain, draw, input)."""
 
-    def __init__(self, program: Program, points: np.ndarray, plan: Plan, at: list[float], outlook: bool = True):
+    def __init__(
+        self,
+        program: Program,
+        points: np.ndarray,
+        plan: Plan,
+        at: list[float],
+        outlook: bool = True,
+        scores: np.ndarray | None = None,
+    ):
         self.case, self.plan, self.context = plan.case, plan, plan.readings.context
         horizon, self.gauges = Horizon(plan, at, outlook), plan.case.gauges()
         self.surface, self._days, self._row, self._metres = horizon.surface, horizon.days, horizon.row, horizon.metres
         points = points[:, :: math.ceil(points.shape[1] / MOST_DRAWS)]
-        self.values = program.with_data(horizon.data).evaluate(points, np.zeros((*points.shape[:2], 0)))
+        if scores is None:
+            scores = future_scores(math.prod(points.shape[:2]))
+        self.values = program.with_data(horizon.data).evaluate(points, scores)
         if not all(np.isfinite(array).all() for array in self.values.values()):
             raise InputError("the forecast is not finite for some draws; check the priors and the fill")
 
@@ -72,6 +91,11 @@ class Forecaster:
             ]
         scale = self._metres if "settlement" in quantity else 1.0
         return parts[0] / scale, parts[1] / scale
+
+    def movement(self, start: float, end: float) -> np.ndarray:
+        """Each draw's settlement of the surface between two days, without model error, in the unit of the results."""
+        first, last = (self.values["model"][..., self._row[self.surface, day]] for day in (start, end))
+        return (last - first) / self._metres
 
     def rows(self, at: list[float], ultimate: bool = False) -> list[Row]:
         found = [

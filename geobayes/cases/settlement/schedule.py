@@ -7,21 +7,18 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from geobayes import units
+from geobayes.cases import borrowing
 from geobayes.cases.base import Readings, Row
-from geobayes.cases.settlement import days, fill
+from geobayes.cases.settlement import clocks, days, fill
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.errors import InputError
 from geobayes.mechanics import observational
 from geobayes.priors.families import Prior
-from geobayes.priors.inputs import marginals_of, nominal
+from geobayes.priors.inputs import nominal
 
 MOST_FITTED = 300  # readings of one instrument
 UNKNOWN_FILL = 4.0  # m; a stand-in, since the compression is inferred with it
 AGE_SHARES = (0.15, 0.15, 0.25, 0.45)  # the steps before a plate's first row, as shares of the fill's age
-YOUNG = 10.0  # days added to the time since a lift, on the clock of the rate's error
-OLD = 30.0  # days added to the time since the start, on the clock of its floor
-TIMING = 0.5  # sd of the settlement between two readings, over the model's, if fill was placed between them
-LIFT_FORGETS = 3.0  # forgetting for a lift as thick as all the fill
 
 
 class Plan:
@@ -200,12 +197,7 @@ class Schedule:
                 merged = sorted([*read, *((day, None) for day in unread)], key=lambda pair: pair[0])
                 self.rows += [(index, day, row) for day, row in [(zero, None), *merged]]
         self._before = len(AGE_SHARES) * case.lumped
-        self.data = self._steps() | self._rows(list(zeros.values()))
-        if case.pools():
-            size = len(marginals_of(case.inputs()))
-            nothing = {"pull": np.zeros(size), "precision": np.zeros((size, size))}
-            borrowed = plan.readings.context.get("borrowed") or nothing
-            self.data |= {f"borrowed_{key}": np.array(borrowed[key], dtype=float) for key in nothing}
+        self.data = self._steps() | self._rows(list(zeros.values())) | borrowing.data(case, plan.readings)
 
     def node(self, at: Sequence[float] | np.ndarray) -> np.ndarray:
         return np.searchsorted(self.grid, at) + self._before
@@ -234,27 +226,22 @@ class Schedule:
         zero_day, zero_value = np.array(zeros)[gauge].T
         scale = np.where(settles, self.metres, 1.0)
         values = np.array([row["value"] if row else 0.0 for _, _, row in self.rows]) * scale
-        continues = np.diff(gauge, prepend=-1) == 0
-
-        # The rate's error is forgotten in the logarithm of the time since the load last changed, and by each lift.
-        changed = np.array([plan.start, *sorted(end for _, end in plan.changes() if end > plan.start)])
-        since = self.grid[:-1] - changed[np.searchsorted(changed, self.grid[:-1], side="right") - 1]
-        thickness = plan.fill(self.grid)
-        lifted = abs(np.diff(thickness)) / np.maximum(np.maximum.accumulate(thickness)[1:], 0.5)
-        forgetting = np.r_[0, np.cumsum(np.log1p(np.diff(self.grid) / (since + YOUNG)) + LIFT_FORGETS * lifted)]
-        clocks = [np.log(at - plan.start + OLD), np.interp(at, self.grid, forgetting)]
-        is_read = np.array([row is not None for _, _, row in self.rows])
-        columns = [values, is_read, continues, settles, *(continues * np.diff(clock, prepend=0) for clock in clocks)]
-        placed = np.interp(at, self.grid, np.r_[0, np.cumsum(lifted)])
-        columns.append(TIMING * is_read * continues * (np.diff(placed, prepend=0) > 0))
-        return {
-            "row_table": np.stack(columns, axis=1).astype(float),
+        is_read = np.array([row is not None for _, _, row in self.rows], dtype=bool)
+        series = clocks.Series(gauge, at, values, is_read, settles)
+        data = {
+            "row_table": clocks.table(plan, self.grid, series),
+            "row_gauge": gauge,
+            "row_days": at - plan.start,
             "row_cell": self.node(at) * len(gauges) + gauge,
+            "row_zero_days": zero_day - plan.start,
             "row_zero_cell": self.node(zero_day) * len(gauges) + gauge,
             "row_zero": zero_value * scale,
             "row_settles": settles.astype(float),
-            "row_fill": np.maximum.accumulate(thickness)[self.node(at) - self._before],
+            "row_fill": np.maximum.accumulate(plan.fill(self.grid))[self.node(at) - self._before],
         }
+        if plan.case.shares_errors():
+            data |= {f"survey_{key}": array for key, array in clocks.surveys(series)._asdict().items()}
+        return data
 
 
 def _pooled(rows: list[Row]) -> list[Row]:

@@ -14,10 +14,11 @@ from geobayes import units
 from geobayes.cases.base import Analysis, Case, Readings, Row, Timeline
 from geobayes.cases.limits import Limit, Threshold, check_names
 from geobayes.cases.settlement import days
+from geobayes.cases.settlement.model_error import ModelError
 from geobayes.cases.settlement.site import Site
 from geobayes.errors import InputError
 from geobayes.inference.settings import NUTS, Metropolis, method_of, with_usual
-from geobayes.priors.families import Prior, ShiftedLogNormal
+from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Measure, marginals_of
 from geobayes.spec import Spec
 
@@ -26,16 +27,16 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-    from geobayes.mechanics.consolidation import Column
+    from geobayes.cases.settlement.lumped import OldLoad
+    from geobayes.mechanics.consolidation import Column, State
     from geobayes.priors.joint import JointPrior
 
 MOST_FILL = 60.0  # m
 MOST_STAGES = 5
-MOST_FOR_METROPOLIS = 15  # unknowns; with more, NUTS is the quicker
+MOST_FOR_METROPOLIS = 20  # unknowns; with more, NUTS is the quicker
 
 Day = Annotated[float | date, days.DAY]
 Thickness = Annotated[float | Prior, Measure("m", 0, MOST_FILL, closed=True)]
-Share = Annotated[float | Prior, Measure("", 0, closed=True)]
 
 
 class Lift(Spec):
@@ -69,22 +70,6 @@ class Instrument(Spec):
         return self.quantity == "settlement" and self.depth == 0
 
 
-class ModelError(Spec):
-    """How far the ground may stray from the model, and the readings from the ground; see docs/settlement.md.
-
-    `rate`, `memory` and `floor` set the slow drift that a record cannot reveal in advance, and come from real plates.
-    """
-
-    rate: Share = 0.22
-    memory: Annotated[float | Prior, Measure("", 0)] = 0.5
-    floor: Share = 0.05
-    walk: Share = ShiftedLogNormal(mean=0.022, sd=0.025, lower=0.004)
-    settlement_noise: Annotated[float | Prior, Measure("m", 0)] = ShiftedLogNormal(mean=0.006, sd=0.008, lower=0.001)
-    anomalies: Annotated[float | Prior, Measure("", 0, 0.5, closed=True)] = 0.02
-    pressure: Share = 0.1
-    pressure_noise: Annotated[float | Prior, Measure("kPa", 0)] = 1.5
-
-
 class SettlementLimit(Limit):
     """A `maximum` (m) on a settlement, or a `minimum` degree of consolidation, on the day or date `at`.
 
@@ -112,15 +97,16 @@ class SettlementLimit(Limit):
         return "minimum" if self.quantity == "degree_of_consolidation" else "maximum"
 
 
-def _sampler(given: object) -> NUTS | Metropolis:
+def usual_sampler(given: object, **metropolis: int) -> NUTS | Metropolis:
     """These models cost more for each draw than an excavation, so they keep fewer unless told otherwise."""
-    return with_usual(given, {"draws": 500, "tune": 400, "target_accept": 0.9}, {"draws": 500, "thin": 30})
+    nuts = {"draws": 500, "tune": 400, "target_accept": 0.9}
+    return with_usual(given, nuts, {"draws": 500, "thin": 30} | metropolis)
 
 
 class SettlementCase(Case):
     """Ground that consolidates under fill. Times are days, or dates if `start` or the readings give day 0 a date."""
 
-    sampler: Annotated[NUTS | Metropolis, BeforeValidator(_sampler)] = _sampler("metropolis")
+    sampler: Annotated[NUTS | Metropolis, BeforeValidator(usual_sampler)] = usual_sampler("metropolis")
     start: date | None = None
     fill: Annotated[tuple[Lift, ...], Field(max_length=500)] = ()
     fill_unit_weight: Annotated[float | Prior, Measure("kN/m3", 0, 30)] = 18.0
@@ -131,7 +117,6 @@ class SettlementCase(Case):
     limits: tuple[SettlementLimit, ...] = ()
     site: Site | None = None
 
-    _sampler_from = staticmethod(_sampler)
     axis = ("time", "days")
     leading = ("settlement", "ultimate_settlement")
     is_time_series = True
@@ -157,15 +142,16 @@ class SettlementCase(Case):
             fields = [field for item in case.inputs() if (field := getattr(item.value, "field", None))]
             unknowns = len(marginals_of(case.inputs())) + sum(field.terms or MOST_FOR_METROPOLIS for field in fields)
             if unknowns > MOST_FOR_METROPOLIS:
-                object.__setattr__(case, "sampler", _sampler({"method": "nuts", **asked}))
+                object.__setattr__(case, "sampler", usual_sampler({"method": "nuts", **asked}))
         return case
+
+    @staticmethod
+    def _sampler_from(given: object) -> NUTS | Metropolis:
+        return usual_sampler(given)
 
     @abstractmethod
     def gauges(self) -> tuple[Instrument, ...]:
         """The instruments, at least one of which is a surface plate."""
-
-    def pools(self) -> bool:
-        return bool(self.site and self.site.pooling)
 
     def lifts(self) -> tuple[Lift, ...]:
         return self.fill
@@ -177,6 +163,18 @@ class SettlementCase(Case):
     @abstractmethod
     def column(self, inputs: JointPrior, reference_fill: Any) -> tuple[Column, Any]:
         """The ground as sublayers, and each instrument's `graph.Probes` into them."""
+
+    def consolidate(self, column: Column, days: Any, fill: Any, drains: Any, vacuum: Any) -> State:
+        from geobayes.mechanics import consolidation
+
+        return consolidation.consolidate(column, days, fill, drains, vacuum)
+
+    def old_load(self, inputs: JointPrior) -> OldLoad | None:
+        """Settlement under load that was there before the record, if the kind allows for any."""
+        return None
+
+    def shares_errors(self) -> bool:
+        return len(self.gauges()) > 1 and bool(self.model_error.shared)
 
     def events(self, origin: str | None) -> Mapping[str, float]:
         """The days on which the drains start, and the vacuum starts and ends, as far as there are any."""
@@ -255,11 +253,13 @@ class SettlementCase(Case):
     def assumptions(self) -> list[str]:
         return [
             "The forecast holds only for the fill shown. Settlement is counted downwards.",
-            "The band allows for a slow drift between model and ground, whose size by default comes from six real "
-            "settlement plates, none with more than 2.5 years of readings. Longer forecasts rest on the creep law.",
+            "The band allows for a drift between model and ground, for a next lift that acts unlike the last, and for "
+            "abrupt movements. By default their sizes are learnt from the record, starting from those of real plates "
+            "with at most 2.5 years of readings. Longer forecasts rest on the creep law.",
             f"The ultimate settlement includes creep up to day {self.design_life:g}. The residual settlement is what "
             "would follow up to then if the fill were brought to its permanent thickness on the day shown, with no "
-            "credit for rebound. The degree of consolidation is of primary settlement under the greatest load.",
+            "credit for rebound and no further abrupt movement. The degree of consolidation is of primary settlement "
+            "under the greatest load.",
             "Lateral movement and stability are not checked.",
         ]
 

@@ -1,0 +1,77 @@
+"""The `[bias]` table: how real movement departs from KJHH's."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from geobayes.errors import InputError
+from geobayes.priors.families import LogLogistic, LogNormal, Prior, ShiftedLogNormal
+from geobayes.priors.inputs import Measure
+from geobayes.spec import Spec
+
+# The keys that only some models have, with their defaults there. docs/validation.md says how they were chosen.
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "incremental": {
+        "scale_of_fluctuation": LogNormal(mean=30, cov=2),
+        "site_factor": LogLogistic(median=1, shape=6),
+        "increment_sd": ShiftedLogNormal(mean=0.14, sd=0.1, lower=0.05),
+        "growth_exponent": 1.3,
+    },
+    "persistent": {"scale_of_fluctuation": LogNormal(mean=200, cov=2)},
+    "independent": {},
+    "published": {},
+}
+
+
+class ExcavationBias(Spec):
+    """The factors, real movement over KJHH's, with the moments of Kung et al. (2007) by default.
+
+    `model` is one of these; docs/excavation.md has the equations.
+
+    - "incremental": a factor acts on what each stage adds. It drifts with depth, has a scatter of its own at each stage
+      (`increment_sd`), and is scaled by one `site_factor`. The movement grows as KJHH's to the `growth_exponent`.
+    - "persistent": a factor acts on the whole movement, and drifts with depth. It is the default where
+      `scale_of_fluctuation` is given.
+    - "independent": a new factor at every stage, and no measurement error.
+    - "published": the same, with Luo's Eq. 6.2 as the likelihood.
+
+    `scale_of_fluctuation` (m of depth) is that of the drift. `correlation` is between deflection and settlement.
+    """
+
+    model: Literal["incremental", "persistent", "independent", "published"] = "incremental"
+    correlation: Annotated[float | Prior, Measure("", -1, 1)] = 0.0
+    deflection_mean: Annotated[float | Prior, Measure("", 0)] = 1.0
+    deflection_sd: Annotated[float | Prior, Measure("", 0)] = 0.25
+    settlement_mean: Annotated[float | Prior, Measure("", 0)] = 1.0
+    settlement_sd: Annotated[float | Prior, Measure("", 0)] = 0.34
+    scale_of_fluctuation: Annotated[float | Prior, Measure("m", 0)] | None = None
+    site_factor: Annotated[float | Prior, Measure("", 0)] | None = None
+    increment_sd: Annotated[float | Prior, Measure("", 0, closed=True)] | None = None
+    growth_exponent: Annotated[float | Prior, Measure("", 0.5, 3)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choose_model(cls, given: Any) -> Any:
+        """Files that give a scale and no model were written for the persistent one."""
+        if not isinstance(given, dict):
+            return given
+        stated = {key for key, value in given.items() if value is not None}
+        is_persistent = stated & _DEFAULTS["incremental"].keys() == {"scale_of_fluctuation"}
+        return {"model": "persistent" if is_persistent else "incremental"} | given
+
+    @model_validator(mode="after")
+    def _fill_in(self) -> Self:
+        defaults = self.filled_in()
+        for key in _DEFAULTS["incremental"]:
+            if getattr(self, key) is None:
+                object.__setattr__(self, key, defaults.get(key))
+            elif key not in defaults:
+                models = " or ".join(f'"{name}"' for name in reversed(_DEFAULTS) if key in _DEFAULTS[name])
+                raise InputError(f"applies only to model = {models}", keys=(key,))
+        return self
+
+    def filled_in(self) -> dict[str, Any]:
+        return _DEFAULTS[self.model]
+
+    def has_measurement_error(self) -> bool:
+        return self.model in ("incremental", "persistent")

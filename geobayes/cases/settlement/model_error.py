@@ -1,0 +1,55 @@
+"""The `[model_error]` table."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from geobayes.priors.families import LogNormal, Prior, ShiftedLogNormal
+from geobayes.priors.inputs import Measure
+from geobayes.spec import Spec
+
+Share = Annotated[float | Prior, Measure("", 0, closed=True)]
+
+# These go with the error in the rate. Where `rate` is zero the model is meant to be exact, and they are zero too.
+_WITH_A_RATE = {
+    "lift_response": 0.25,
+    "abrupt_rate": LogNormal(mean=0.27, cov=2.5),
+    "tail_weight": 0.25,
+    "shared": 0.7,
+}
+
+
+class ModelError(Spec):
+    """How far the ground may stray from the model, and the readings from the ground; see docs/settlement.md.
+
+    Those with a prior are learnt from the record. `rate` has a least value, since a smooth record does not show how
+    far the ground will drift from it.
+    """
+
+    rate: Share = ShiftedLogNormal(mean=0.155, sd=0.095, lower=0.07)
+    memory: Annotated[float | Prior, Measure("", 0)] = 0.5
+    floor: Share = 0.03
+    walk: Share = ShiftedLogNormal(mean=0.022, sd=0.025, lower=0.004)
+    settlement_noise: Annotated[float | Prior, Measure("m", 0)] = ShiftedLogNormal(mean=0.005, sd=0.008, lower=0.0003)
+    anomalies: Annotated[float | Prior, Measure("", 0, 0.5, closed=True)] = 0.02
+    pressure: Share = 0.1
+    pressure_noise: Annotated[float | Prior, Measure("kPa", 0)] = 1.5
+    lift_response: Share | None = None
+    abrupt_rate: Share | None = None
+    abrupt_size: Share = 0.12
+    tail_weight: Annotated[float, Measure("", 0, 0.4, closed=True, uncertain=False)] | None = None
+    shared: Annotated[float, Measure("", 0, 0.99, closed=True, uncertain=False)] | None = None
+
+    @model_validator(mode="after")
+    def _fill_in(self) -> Self:
+        for key, default in self.filled_in().items():
+            if getattr(self, key) is None:
+                object.__setattr__(self, key, default)
+        return self
+
+    def filled_in(self) -> dict[str, Any]:
+        return dict.fromkeys(_WITH_A_RATE, 0.0) if self.rate == 0 else _WITH_A_RATE
+
+    def is_normal(self) -> bool:
+        """Whether a forecast from one posterior draw is a normal distribution."""
+        return not (self.lift_response or self.abrupt_rate or self.tail_weight)
