@@ -23,5 +23,6 @@ for case, readings in (ballina(), peat()):
             f"{score.error:.{places + 1}f}",
         ]
         rows.append([f"{case.title}, {name} ({score.unit})", *cells, f"{group['inside'].sum()} of {len(group)}"])
+    print(*gb.update(case, readings[times <= ours["after"].max()]).warnings, sep="\n")
     print(case.title, "converged" if result.converged else "DID NOT CONVERGE", result.scores, sep="\n")
 table(["Series", "Fitted to day", "Last day", "Read", "Forecast (90% band)", "Mean error", "Held"], rows)

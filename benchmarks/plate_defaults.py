@@ -1,8 +1,8 @@
 """Chooses the plate's priors by leaving each real site out.
 
-The plates are fitted once, with the `STARTING` priors, which were set on Korea and Singapore. Each candidate shifts some
-of them, and is scored by weighting those draws. The lowest interval score on the other sites wins, among the candidates
-whose bands hold enough of the synthetic young plates.
+The plates are fitted once, with the `STARTING` priors, which were set on Korea and Singapore. Each candidate shifts
+some of them, and is scored by weighting those draws. The lowest interval score on the other sites wins, among the
+candidates whose bands hold enough of the synthetic young plates.
 """
 
 from concurrent.futures import ProcessPoolExecutor

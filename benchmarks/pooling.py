@@ -1,4 +1,7 @@
-"""Pooled and unpooled forecasts on synthetic sites, whose truth is the layered solver with creep. Takes seeds."""
+"""Pooled and unpooled forecasts on synthetic sites, whose truth is the layered solver with creep. Takes seeds.
+
+Seeds 1 and 2 helped to choose the priors, so the default ones are others.
+"""
 
 import runpy
 import sys
@@ -41,7 +44,7 @@ def row(name, part):
 
 
 if __name__ == "__main__":
-    rows = pd.concat(scored(int(seed)) for seed in sys.argv[1:] or (1, 2))
+    rows = pd.concat(scored(int(seed)) for seed in sys.argv[1:] or (3, 4))
     pooled = rows.query("fit == 'pooled'")
     parts = {"Young, alone": rows.query("fit == 'alone'"), "The same, pooled": pooled.query("both")}
     parts |= {"All young, pooled": pooled.query("young"), "Older, pooled": pooled.query("not young")}

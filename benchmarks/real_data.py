@@ -18,13 +18,6 @@ SCORER = runpy.run_path(DATA.parent / "tools" / "score.py")
 HEADINGS = ["Forecasts", "Held", "Mean error", "Median width", "Interval score"]
 
 
-def plates():
-    """Each plate's readings by its name. The Korean files give no units."""
-    korean = {"time": "day", "settlement": "cm", "fill": "m"}
-    paths = sorted((DATA / "plates").glob("*.csv"))
-    return {path.stem: gb.ReadingsFile(file=path, units=korean if "korea" in path.stem else {}) for path in paths}
-
-
 def ballina():
     """The source's layers and drains, with assumed priors on factors for all layers. Readings are thinned to weekly."""
     layers = [

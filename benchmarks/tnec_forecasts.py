@@ -6,7 +6,7 @@ import geobayes as gb
 
 case = gb.load(TNEC)
 references, rows = [], []
-for model in ("published", "independent", "persistent"):
+for model in ("published", "independent", "persistent", "incremental"):
     history = gb.update_in_stages(case.replace(bias={"model": model}))
     record = history.track_record().query("quantity == 'settlement' and at > 8.6")
     cells = [f"{row.error:+.1f} ({row.q05:.0f} to {row.q95:.0f})" for row in record.itertuples()]

@@ -1,18 +1,30 @@
-"""Simulation-based calibration of the default excavation model (Talts et al. 2018). Run with -s to see the figures."""
+"""Simulation-based calibration of the plate and of the persistent bias (Talts et al. 2018).
+
+Run with -s to see the figures.
+"""
 
 import numpy as np
 import oracle
+import pandas as pd
+import pytensor.tensor as pt
 import pytest
 from conftest import frame, quietly
 from scipy import stats
 
 import geobayes as gb
+from geobayes.cases.settlement.graph import Graph
+from geobayes.cases.settlement.schedule import Plan, Schedule
+from geobayes.inference import sampling
+from geobayes.inference.drift.filtering import NORMALS_PER_ROW
+from geobayes.inference.drift.terms import Rows
+from geobayes.inference.program import Program
 
 SITES = 400
+PLATES = 120
 
 
 def synthetic_site(rng):
-    """A truth from the default model's priors, by the oracle and SciPy alone, and its ten readings."""
+    """A truth from the persistent model's priors, by the oracle and SciPy alone, and its ten readings."""
     truth = {
         "su_ratio": stats.truncnorm(-6.25, (oracle.SU_MAX - 0.25) / 0.04, 0.25, 0.04).rvs(random_state=rng),
         "modulus_ratio": stats.truncnorm(-6.25, (oracle.MODULUS_MAX - 500) / 80, 500, 80).rvs(random_state=rng),
@@ -49,3 +61,31 @@ def test_truths_rank_uniformly_among_posterior_draws_and_bands_hold(tnec, sample
     assert min(p_values.values()) > 0.01 / len(p_values)
     assert np.mean(held) == pytest.approx(0.9, abs=0.035)
     assert unconverged <= SITES // 100
+
+
+@pytest.mark.slow
+def test_a_plates_true_inputs_rank_uniformly_among_posterior_draws():
+    """Records of two lifts are drawn from the default priors, with blunders and abrupt movements."""
+    days, case, rng = np.arange(0, 200, 14.0), gb.Plate(), np.random.default_rng(2018)
+    fill = np.interp(days, [0, 14, 98, 112], [1, 3, 3, 5])
+    readings = case.read(pd.DataFrame({"time (day)": days, "settlement (mm)": days, "fill (m)": fill}))
+    graph, normals = Graph(case, readings), pt.dvector()
+    simulating = Program(graph.model, {"record": graph.simulated(normals, blunders=True)}, normals)
+    fitting, table = case.analysis().programs(readings).fitting, Schedule(Plan(case, readings)).data["row_table"]
+    truths = rng.standard_normal((1, PLATES, fitting.size))
+    records = simulating.evaluate(truths, rng.standard_normal((1, PLATES, NORMALS_PER_ROW * len(table))))["record"]
+
+    ranks = []
+    for truth, record in zip(truths[0], records[0], strict=True):
+        table[:, Rows._fields.index("reading")] = record
+        program = fitting.with_data({"row_table": table})
+        points = sampling.draw(program, gb.Metropolis(chains=2, tune=6000, draws=300, thin=20), rng)[0]
+        log_density = program.density(gradient=False)
+        draws = points.reshape(-1, fitting.size)
+        ranks.append([*(draws < truth).mean(axis=0), np.mean(log_density(draws) < log_density(truth[None]))])
+
+    p_values = [stats.kstest(column, "uniform").pvalue for column in np.transpose(ranks)]
+    held = np.mean(abs(np.array(ranks) - 0.5) < 0.45)
+    print(f"\nplate: held {held:.1%}, least p-value {min(p_values):.3f} of {len(p_values)}")
+    assert min(p_values) > 0.01 / len(p_values)
+    assert held == pytest.approx(0.9, abs=0.03)

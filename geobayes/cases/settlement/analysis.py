@@ -18,7 +18,7 @@ from geobayes.cases.settlement import days
 from geobayes.cases.settlement.forecasting import Forecaster, Horizon, outlook
 from geobayes.cases.settlement.graph import Graph
 from geobayes.cases.settlement.hindcast import hindcast
-from geobayes.cases.settlement.irregular import Trace, irregular_readings, warnings_about
+from geobayes.cases.settlement.irregular import Trace, irregular_readings, misfit, warnings_about
 from geobayes.cases.settlement.prior_weight import rests_on_priors
 from geobayes.cases.settlement.readings import with_future
 from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
@@ -84,6 +84,8 @@ class SettlementAnalysis(Analysis):
             traces = _traces(run.values, schedule)
             irregular = [row for trace in traces for row in irregular_readings(trace)]
             warnings += warnings_about(irregular)
+            if not self.case.lumped:
+                warnings += [text for trace in traces for text in misfit(trace, irregular)]
         findings = self._findings(self.points(run.posterior, readings), readings)
         more, cautions = describe_fields(self._inputs, run.posterior)
         groups, warnings = {"posterior": run.posterior, **groups}, warnings + findings.warnings + cautions
@@ -248,7 +250,7 @@ class SettlementAnalysis(Analysis):
 
 def _traces(values: Values, schedule: Schedule) -> list[Trace]:
     """One for each instrument that has been read."""
-    means = {key: values[key].mean(axis=(0, 1)) for key in ("model", "mean", "anomaly", "abrupt")}
+    means = {key: values[key].mean(axis=(0, 1)) for key in ("model", "mean", "anomaly", "abrupt", "scale")}
     follows_lift = Rows(*schedule.data["row_table"].T).timing > 0
     traces = []
     for gauge, instrument in enumerate(schedule.plan.case.gauges()):
@@ -258,5 +260,6 @@ def _traces(values: Values, schedule: Schedule) -> list[Trace]:
         where, unit = list(read), schedule.metres if instrument.quantity == "settlement" else 1.0
         model, expected = means["model"][where] / unit, means["mean"][where] / unit
         unusual = means["anomaly"][where] + means["abrupt"][where]
-        traces.append(Trace(list(read.values()), model, expected, unusual, follows_lift[where]))
+        scale = float(means["scale"][where].max()) / unit
+        traces.append(Trace(list(read.values()), model, expected, unusual, follows_lift[where], scale))
     return traces

@@ -115,7 +115,8 @@ class Graph:
     def checks(self) -> dict[str, Tensor]:
         """At each row: the model's value, what the earlier readings led it to expect, and how the reading came out."""
         kept = ("model", "mean", "sd", "anomaly", "abrupt")
-        return {name: getattr(self.filtered, name) for name in kept} | {"log_likelihood": self.log_likelihood}
+        found = {name: getattr(self.filtered, name) for name in kept}
+        return found | {"scale": self.curves.scale, "log_likelihood": self.log_likelihood}
 
     def simulated(self, normals: Tensor, blunders: bool = False) -> Tensor:
         """A record drawn from the model, with three standard `normals` for each row. Each instrument is drawn alone."""

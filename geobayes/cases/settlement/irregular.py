@@ -15,6 +15,7 @@ CARRIES_ON = 1.25  # and one that grows by this factor is the ground moving
 LONG_GAP = 30.0  # days without a reading, in which ordinary settlement could do the same
 LARGE = 0.05  # of the record's range; a smaller blunder is listed, but gets no warning
 LARGE_IF_LAST = 0.02  # the forecast starts from the last reading, so less will do there
+MISFIT = 0.2  # of an instrument's scale; a tenth of its readings this far from the model is a misfit
 _LATER = 2  # readings that decide
 _MOST_NAMED = 5
 
@@ -36,6 +37,7 @@ class Trace:
     expected: np.ndarray  # from the readings before
     unusual: np.ndarray  # the chance
     follows_lift: np.ndarray
+    scale: float  # the most that the model settles; for a piezometer, the greatest load
 
     @property
     def values(self) -> np.ndarray:
@@ -98,3 +100,19 @@ def warnings_about(readings: list[Row]) -> list[str]:
             named += f", and {len(large) - _MOST_NAMED} earlier"
         found.append(f"{opening}: {named}.")
     return found
+
+
+def misfit(trace: Trace, irregular: list[Row]) -> list[str]:
+    """A warning if the fitted soil does not explain this instrument, so that only the model error follows it."""
+    name, unit = trace.rows[0]["instrument"], trace.rows[0]["unit"]
+    steps = [row for row in irregular if row["instrument"] == name and row["cause"] in (Cause.JUMP, Cause.STEP)]
+    if any(row["share"] > MISFIT for row in steps):
+        return []  # that has a warning of its own
+    departure = float(np.quantile(abs(trace.values - trace.model), 0.9, method="lower"))
+    if departure <= MISFIT * max(trace.scale, float(np.ptp(trace.model))):
+        return []
+    return [
+        f"The model does not fit {name}: with the fitted soil it is out by {departure:.2g} {unit} or more at one "
+        "reading in ten. Its forecast starts from its readings, but may leave its band. Check the instrument, its "
+        "depth and the layers."
+    ]

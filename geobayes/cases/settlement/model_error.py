@@ -17,6 +17,8 @@ _WITH_A_RATE = {
     "tail_weight": 0.25,
     "shared": 0.7,
 }
+# Layers with stated properties cannot bend to a record as a plate's lumped ones do, so the ground drifts further.
+_OF_LAYERS = {"rate": ShiftedLogNormal(mean=0.27, sd=0.08, lower=0.2), "floor": 0.05}
 
 
 class ModelError(Spec):
@@ -49,6 +51,10 @@ class ModelError(Spec):
 
     def filled_in(self) -> dict[str, Any]:
         return dict.fromkeys(_WITH_A_RATE, 0.0) if self.rate == 0 else _WITH_A_RATE
+
+    def for_layers(self) -> Self:
+        """With the defaults of an embankment or stone columns in place of a plate's."""
+        return self.replace(**{key: value for key, value in _OF_LAYERS.items() if key not in self.model_fields_set})
 
     def is_normal(self) -> bool:
         """Whether a forecast from one posterior draw is a normal distribution."""

@@ -127,6 +127,8 @@ class SettlementCase(Case):
 
     @model_validator(mode="after")
     def _check_plan(self) -> Self:
+        if not self.lumped:
+            object.__setattr__(self, "model_error", self.model_error.for_layers())
         if self.start or not any(isinstance(lift.time, date) for lift in self.fill):
             check_lifts(self.fill, days.origin_of(self.start))
         check_names([limit.name or limit.quantity for limit in self.limits])
