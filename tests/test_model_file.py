@@ -24,6 +24,7 @@ def test_a_model_file_is_the_same_case_as_its_python(model_file):
             for depth, stiffness in [(8.6, 1023), (11.8, 966), (15.2, 1109), (17.3, 1115), (19.7, 1294)]
         ],
         soil=gb.ExcavationSoil(su_ratio=gb.Normal(mean=0.25, cov=0.16), modulus_ratio=gb.Normal(mean=500, cov=0.16)),
+        bias=gb.ExcavationBias(model="persistent"),
         limits=[gb.ExcavationLimit(protection_level="III")],
     )
 

@@ -75,9 +75,11 @@ def test_tnec_is_forecast_more_sharply_than_by_the_persistent_bias(tnec, history
     assert (records[0]["q05"].to_numpy() > oracle.SETTLEMENT[:-1]).all()  # no band reaches below what has been read
 
 
-def test_a_scale_alone_still_means_the_persistent_bias():
+def test_a_scale_or_a_moment_alone_means_the_persistent_bias():
     assert gb.ExcavationBias().model == "incremental"
     assert gb.ExcavationBias(scale_of_fluctuation=60).model == "persistent"
+    assert gb.ExcavationBias(deflection_sd=0.1).model == "persistent"
+    assert gb.ExcavationBias(deflection_sd=0.1, increment_sd=0.1).model == "incremental"
     assert gb.ExcavationBias().replace(scale_of_fluctuation=60).model == "incremental"
     assert gb.ExcavationBias().replace(model="published").site_factor is None
     with pytest.raises(gb.InputError, match='increment_sd: applies only to model = "incremental"'):

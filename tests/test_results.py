@@ -54,9 +54,9 @@ def test_files_of_every_format_still_open(tmp_path, name):
     for parameter, row in expected["parameters"].items():
         assert fit.trace["posterior"][parameter].mean() == pytest.approx(row["mean"])
     case = gb.load(RELEASED / f"{name}.toml")
-    assert {key: getattr(case, key) for key in ("kind", "limits", "sampler")} == {
-        key: getattr(fit.case, key) for key in ("kind", "limits", "sampler")
-    }
+    assert (case.kind, case.limits) == (fit.case.kind, fit.case.limits)
+    for key in ("method", "chains", "draws", "tune"):  # `thin` is a default in some files, and defaults may change
+        assert getattr(case.sampler, key) == getattr(fit.case.sampler, key)
     assert ("did not converge" in page(history, tmp_path)) == (not fit.converged)
     if name in ("plate-1", "embankment-1"):  # forecasting again from the saved draws gives what was saved
         assert list(fit.replan().forecast()["mean"]) == pytest.approx(list(fit.forecast()["mean"]), rel=0.01, abs=0.01)

@@ -157,7 +157,7 @@ def test_a_fit_that_fails_once_is_run_again_with_more_effort(tnec):
 @pytest.mark.parametrize("sampler", ["nuts", "adaptive"])
 def test_chains_in_separate_modes_are_marked(sampler):
     with pm.Model() as model:
-        pm.Normal("y", pm.Normal("x", 0, 1) ** 2, 0.001, observed=1.0)
+        pm.Normal("y", pm.Normal("x", 0, 1) ** 2, 1e-6, observed=1.0)  # modes too narrow for any jump to hit
     with pytest.warns(gb.ConvergenceWarning, match="R-hat of x"):
         fit = gb.update(model, sampler=SAMPLERS[sampler].replace(chains=12))
     assert not fit.converged

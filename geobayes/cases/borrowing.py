@@ -1,13 +1,17 @@
 """What one instrument of a site borrows from the others: a normal likelihood on its inputs' standard normals."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pymc as pm
-from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes.cases.base import Case, Readings
 from geobayes.priors.inputs import marginals_of
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable as Tensor
 
 
 def data(case: Case, readings: Readings) -> dict[str, np.ndarray]:
@@ -22,6 +26,8 @@ def data(case: Case, readings: Readings) -> dict[str, np.ndarray]:
 
 def add_to_model(given: Mapping[str, Tensor]) -> None:
     """`given` has the model's `pm.Data` for those of `data`, if there are any."""
+    import pymc as pm
+
     model = pm.modelcontext(None)
     if "borrowed_pull" in given and "z" in model:
         scores = model["z"]

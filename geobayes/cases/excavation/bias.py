@@ -21,6 +21,9 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "independent": {},
     "published": {},
 }
+# Stated with no model, these describe the whole of the bias, as they do in the persistent one.
+_OF_WHOLE_MOVEMENT = {"deflection_mean", "deflection_sd", "settlement_mean", "settlement_sd", "scale_of_fluctuation"}
+_ONLY_INCREMENTAL = _DEFAULTS["incremental"].keys() - _OF_WHOLE_MOVEMENT
 
 
 class ExcavationBias(Spec):
@@ -30,8 +33,8 @@ class ExcavationBias(Spec):
 
     - "incremental": a factor acts on what each stage adds. It drifts with depth, has a scatter of its own at each stage
       (`increment_sd`), and is scaled by one `site_factor`. The movement grows as KJHH's to the `growth_exponent`.
-    - "persistent": a factor acts on the whole movement, and drifts with depth. It is the default where
-      `scale_of_fluctuation` is given.
+    - "persistent": a factor acts on the whole movement, and drifts with depth. It is the default where a mean, an
+      sd or `scale_of_fluctuation` is given, and none of the incremental model's own keys.
     - "independent": a new factor at every stage, and no measurement error.
     - "published": the same, with Luo's Eq. 6.2 as the likelihood.
 
@@ -52,11 +55,10 @@ class ExcavationBias(Spec):
     @model_validator(mode="before")
     @classmethod
     def _choose_model(cls, given: Any) -> Any:
-        """Files that give a scale and no model were written for the persistent one."""
         if not isinstance(given, dict):
             return given
         stated = {key for key, value in given.items() if value is not None}
-        is_persistent = stated & _DEFAULTS["incremental"].keys() == {"scale_of_fluctuation"}
+        is_persistent = stated & _OF_WHOLE_MOVEMENT and not stated & _ONLY_INCREMENTAL
         return {"model": "persistent" if is_persistent else "incremental"} | given
 
     @model_validator(mode="after")

@@ -18,7 +18,7 @@ from geobayes.cases.settlement import days
 from geobayes.cases.settlement.forecasting import Forecaster, Horizon, outlook
 from geobayes.cases.settlement.graph import Graph
 from geobayes.cases.settlement.hindcast import hindcast
-from geobayes.cases.settlement.irregular import Trace, irregular_readings, misfit, warnings_about
+from geobayes.cases.settlement.irregular import LIKELY, Trace, irregular_readings, misfit, warnings_about
 from geobayes.cases.settlement.prior_weight import rests_on_priors
 from geobayes.cases.settlement.readings import with_future
 from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
@@ -224,9 +224,11 @@ class SettlementAnalysis(Analysis):
         labels = [f"{row['instrument']} on day {row['at']:g}" for row in read.values()]
         groups = self.reading_groups(program, draws, labels, observed)
         groups["log_likelihood"].attrs[checks.GIVEN] = checks.EARLIER
-        # Irregular readings are reported by name, so the posterior's check is left to judge the rest.
-        is_doubtful = (values["anomaly"] + values["abrupt"]).mean(axis=(0, 1))[list(read)] > _DOUBTFUL
-        groups["posterior_predictive"].attrs[checks.SET_ASIDE] = " ".join(map(str, np.flatnonzero(is_doubtful)))
+        # Irregular readings are reported by name, so the checks are left to judge the rest.
+        anomaly, abrupt = (values[key].mean(axis=(0, 1))[list(read)] for key in ("anomaly", "abrupt"))
+        set_aside = {"prior_predictive": anomaly > LIKELY, "posterior_predictive": anomaly + abrupt > _DOUBTFUL}
+        for group, is_set_aside in set_aside.items():
+            groups[group].attrs[checks.SET_ASIDE] = " ".join(map(str, np.flatnonzero(is_set_aside)))
         return groups
 
     def _about_pooling(self, readings: Readings) -> list[str]:

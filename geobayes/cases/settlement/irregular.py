@@ -111,8 +111,9 @@ def misfit(trace: Trace, irregular: list[Row]) -> list[str]:
     departure = float(np.quantile(abs(trace.values - trace.model), 0.9, method="lower"))
     if departure <= MISFIT * max(trace.scale, float(np.ptp(trace.model))):
         return []
+    rounded = float(f"{departure:.2g}")
     return [
-        f"The model does not fit {name}: with the fitted soil it is out by {departure:.2g} {unit} or more at one "
+        f"The model does not fit {name}: with the fitted soil it is out by {rounded:g} {unit} or more at one "
         "reading in ten. Its forecast starts from its readings, but may leave its band. Check the instrument, its "
         "depth and the layers."
     ]

@@ -17,8 +17,6 @@ _WITH_A_RATE = {
     "tail_weight": 0.25,
     "shared": 0.7,
 }
-# Layers with stated properties cannot bend to a record as a plate's lumped ones do, so the ground drifts further.
-_OF_LAYERS = {"rate": ShiftedLogNormal(mean=0.27, sd=0.08, lower=0.2), "floor": 0.05}
 
 
 class ModelError(Spec):
@@ -52,10 +50,23 @@ class ModelError(Spec):
     def filled_in(self) -> dict[str, Any]:
         return dict.fromkeys(_WITH_A_RATE, 0.0) if self.rate == 0 else _WITH_A_RATE
 
-    def for_layers(self) -> Self:
+    def for_layers(self) -> "LayeredModelError":
         """With the defaults of an embankment or stone columns in place of a plate's."""
-        return self.replace(**{key: value for key, value in _OF_LAYERS.items() if key not in self.model_fields_set})
+        return LayeredModelError(**{key: getattr(self, key) for key in self.model_fields_set})
 
     def is_normal(self) -> bool:
         """Whether a forecast from one posterior draw is a normal distribution."""
         return not (self.lift_response or self.abrupt_rate or self.tail_weight)
+
+
+class LayeredModelError(ModelError):
+    """Layers with stated properties cannot bend to a record as a plate's lumped ones do, so the ground drifts further.
+
+    They say more about the response to the next lift, though. A plate's error in that would hide their compressibility.
+    """
+
+    rate: Share = ShiftedLogNormal(mean=0.27, sd=0.08, lower=0.2)
+    floor: Share = 0.05
+
+    def filled_in(self) -> dict[str, Any]:
+        return super().filled_in() | {"lift_response": 0.0 if self.rate == 0 else 0.1}

@@ -38,11 +38,11 @@ class PlateSoil(Spec):
     the settlement under it comes in `old_load_time` (days).
     """
 
-    compression: Annotated[float | Prior, Measure("m", 0)] = LogLogistic(median=1.0, shape=2.5, upper=8)
+    compression: Annotated[float | Prior, Measure("m", 0)] = LogLogistic(median=0.95, shape=2.5, upper=8)
     initial_stress: Annotated[float | Prior, Measure("kPa", 0)] = LogNormal(mean=68, cov=0.5)
     pop: Annotated[float | Prior, Measure("kPa", 0, closed=True)] = Triangular(lower=0, mode=42, upper=78)
     slow_time: Annotated[float | Prior, Measure("day", 0)] = LogNormal(mean=165, cov=0.95)
-    fast_time_ratio: Annotated[float | Prior, Measure("", 0)] = LogNormal(mean=0.14, cov=0.7)
+    fast_time_ratio: Annotated[float | Prior, Measure("", 0)] = LogNormal(mean=0.11, cov=0.7)
     fast_share: Annotated[float | Prior, Measure("", 0, 1)] = Triangular(lower=0, mode=0.25, upper=1)
     creep: Annotated[float | Prior, Measure("", 0, closed=True)] = LogNormal(mean=0.037, cov=0.4)
     recompression: Annotated[float | Prior, Measure("", 0, 1)] = 0.1

@@ -113,15 +113,16 @@ def _predict(row: Rows, now: Curves, size: Sizes, before: Filtered, noise_varian
 
     movement = now.model - before.model
     under_lifts = growing * (movement - (now.under_old_load - before.under_old_load))
+    lift_correlation = row.continues * row.lift_correlation
+    lift_correction = under_lifts * size.lift_response * lift_correlation * before.lift
     floor = row.accumulates * size.floor * scale * row.ageing
-    drive = growing * pt.sqrt(pt.sqr(movement) + 1e-12) + floor  # a smooth absolute value
+    drive = growing * pt.sqrt(pt.sqr(movement + lift_correction) + 1e-12) + floor  # a smooth absolute value
     walk = pt.sqr(size.walk) * scale * drive * pt.sqrt(variance_scale)
     walk += pt.sqr(row.timing * drive)
     walk += pt.sqr(LASTING * reach) * row.forgetting
 
     # First the errors of the rate and of the lift are partly renewed. A series starts with the error of its zero.
     autocorrelation = row.continues * pt.exp(-row.forgetting / size.memory)
-    lift_correlation = row.continues * row.lift_correlation
     fading = [
         [row.continues, 0, 0, 0],
         [0, autocorrelation, 0, 0],
