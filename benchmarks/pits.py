@@ -1,4 +1,8 @@
-"""Chooses among settings of the incremental bias by leaving each real pit out, on the scorer's walls and inputs."""
+"""Chooses among settings of the incremental bias by leaving each real pit out, on the scorer's walls and inputs.
+
+The least mean error wins. Every candidate's band holds all of these smooth walls, so the interval score would only pick
+the narrowest band.
+"""
 
 from itertools import product
 
@@ -10,7 +14,7 @@ from real_data import DATA, HEADINGS, SCORER, left_out, score_cells
 import geobayes as gb
 
 EXPONENTS = (1.0, 1.3, 1.5)
-SCALES = (30, 200)  # m; the mean of the prior
+SCALES = (30, 60, 200)  # m; the mean of the prior
 ASSUMED = {
     "width": 60,
     "clay_fraction": 0.85,
@@ -37,6 +41,6 @@ rows = pd.DataFrame(
     for row in forecasts(wall, {"growth_exponent": exponent, "scale_of_fluctuation": gb.LogNormal(mean=scale, cov=2)})
 )
 table(["Candidate", *HEADINGS], [[name, *score_cells(own)[-1][1:]] for name, own in rows.groupby("candidate")])
-chosen, honest = left_out(rows)
+chosen, honest = left_out(rows, by="mean_error")
 table(["Pit left out", "Chosen"], chosen.items())
 table(["Each pit, by the choice made without it", *HEADINGS], score_cells(honest))

@@ -92,11 +92,11 @@ def score_cells(rows):
     ]
 
 
-def left_out(rows):
-    """For each site, the `candidate` with the best interval score on the others; and the sites' rows under those."""
+def left_out(rows, by="interval_score"):
+    """For each site, the `candidate` with the least score on the others; and the sites' rows under those."""
 
     def best(among):
-        scores = {name: SCORER["scores"](own).loc["all", "interval_score"] for name, own in among.groupby("candidate")}
+        scores = {name: SCORER["scores"](own).loc["all", by] for name, own in among.groupby("candidate")}
         return min(scores, key=scores.get)
 
     chosen = {site: best(rows[rows["site"] != site]) for site in rows["site"].unique()}

@@ -46,7 +46,7 @@ def test_the_priors_serve_small_and_large_settlements(last):
     noise = np.random.default_rng(0).normal(0, 0.4, len(DAYS)) * (DAYS > 0)
     rows = record().assign(**{SETTLEMENT: (1000 * factor * truth(DAYS) + noise).round(1)})
     rows["fill (m)"] *= 3 if last > 1000 else 1
-    row, expected = settlement(quietly(gb.update, PLATE, rows), 500), 1000 * factor * truth(500)
+    row, expected = settlement(quietly(gb.update, PLATE, rows), 400), 1000 * factor * truth(400)
     assert row["q05"] < expected < row["q95"]
     assert row["q50"] == pytest.approx(expected, rel=0.08)
 

@@ -15,6 +15,7 @@ from geobayes.atomic import write_files
 from geobayes.reporting import limit_words, words
 
 RELEASED = ROOT / "tests" / "formats"
+SITES = {"site-1": "P1 less P2", "pit-2": "Inclinometers, the worst first"}  # and some words of each one's report
 
 
 def page(result, folder):
@@ -45,7 +46,7 @@ def test_a_saved_history_opens_whole_without_its_original_files(model_file, tmp_
     assert az.loo(opened).elpd == pytest.approx(last.summary()["diagnostics"]["loo"]["elpd"], abs=0.02)
 
 
-@pytest.mark.parametrize("name", sorted({path.stem for path in RELEASED.glob("*.nc")} - {"site-1"}))
+@pytest.mark.parametrize("name", sorted({path.stem for path in RELEASED.glob("*.nc")} - SITES.keys()))
 def test_files_of_every_format_still_open(tmp_path, name):
     """The files in tests/formats are never regenerated: they stand for what users have kept."""
     history = gb.load_history(RELEASED / f"{name}.nc")
@@ -58,15 +59,16 @@ def test_files_of_every_format_still_open(tmp_path, name):
     for key in ("method", "chains", "draws", "tune"):  # `thin` is a default in some files, and defaults may change
         assert getattr(case.sampler, key) == getattr(fit.case.sampler, key)
     assert ("did not converge" in page(history, tmp_path)) == (not fit.converged)
-    if name in ("plate-1", "embankment-1"):  # forecasting again from the saved draws gives what was saved
+    if name in ("plate-1", "plate-2", "embankment-1"):  # forecasting again from the saved draws gives what was saved
         assert list(fit.replan().forecast()["mean"]) == pytest.approx(list(fit.forecast()["mean"]), rel=0.01, abs=0.01)
 
 
-def test_a_saved_site_still_opens(tmp_path):
-    site, expected = gb.load_site(RELEASED / "site-1.nc"), json.loads((RELEASED / "site-1.json").read_text())
+@pytest.mark.parametrize("name", SITES)
+def test_a_saved_site_still_opens(tmp_path, name):
+    site, expected = gb.load_site(RELEASED / f"{name}.nc"), json.loads((RELEASED / f"{name}.json").read_text())
     assert {key: site.summary()[key] for key in expected} == expected
-    assert site.case.site == gb.load(RELEASED / "site-1.toml").site
-    assert "P1 less P2" in page(site, tmp_path)
+    assert site.case.site == gb.load(RELEASED / f"{name}.toml").site
+    assert SITES[name] in page(site, tmp_path)
 
 
 def test_what_is_not_a_result_is_refused(history, tmp_path):

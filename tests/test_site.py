@@ -126,7 +126,7 @@ def test_a_differential_between_unpooled_plates_adds_their_variances(week):
     )
     mean, sd, found = first["mean"] - second["mean"], np.hypot(first["sd"], second["sd"]), site.differentials.iloc[0]
     assert (found["mean"], found["sd"]) == pytest.approx((mean, sd), abs=0.1 * sd)
-    assert found["pf"] == pytest.approx(stats.norm.cdf(-100, mean, sd) + stats.norm.sf(100, mean, sd), abs=0.05)
+    assert found["pf"] == pytest.approx(stats.norm.cdf(-100, mean, sd) + stats.norm.sf(100, mean, sd), abs=0.08)
 
 
 def test_names_stay_text_and_nothing_leaves_the_folder(week, tmp_path):

@@ -12,7 +12,7 @@ from geobayes.spec import Spec
 # The keys that only some models have, with their defaults there. docs/validation.md says how they were chosen.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "incremental": {
-        "scale_of_fluctuation": LogNormal(mean=30, cov=2),
+        "scale_of_fluctuation": LogNormal(mean=60, cov=2),
         "site_factor": LogLogistic(median=1, shape=6),
         "increment_sd": ShiftedLogNormal(mean=0.14, sd=0.1, lower=0.05),
         "growth_exponent": 1.3,
