@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import warnings
@@ -16,6 +17,12 @@ TNEC = ROOT / "models" / "tnec"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """The workers have a core each, so more threads of linear algebra would only wait for each other."""
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def frame(cells):

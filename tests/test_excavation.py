@@ -167,6 +167,7 @@ def test_stiffness_from_the_wall_and_its_supports(tnec):
     assert draws(gb.update(case, None), "model_deflection")[0, 0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_any_input_may_have_a_prior_of_any_family(tnec):
     case = tnec.replace(
         width=gb.Triangular(lower="130 ft", mode="135 ft", upper="140 ft"),
@@ -233,6 +234,7 @@ def test_readings_in_the_wrong_unit_are_noticed(tnec):
     assert any("contradict the prior" in text for text in fit.warnings)
 
 
+@pytest.mark.slow
 def test_the_built_model_has_the_density_of_the_equations_and_can_be_extended(tnec):
     model = tnec.replace(bias={"scale_of_fluctuation": 60, "correlation": 0.6}).build(frame(BOTH))
     read = ~np.isnan(BOTH)

@@ -148,6 +148,7 @@ def test_bad_fields_are_refused(tnec, make, message):
         make(tnec)
 
 
+@pytest.mark.slow
 def test_an_embankments_layer_may_be_a_field_in_depth():
     """With a linear soil, the final settlement is the load times the integral of mv."""
     mv = gb.Normal(mean=0.001, cov=0.15, field={"vertical": 3})

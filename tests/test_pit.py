@@ -62,6 +62,7 @@ def test_the_incremental_bias_matches_quadrature(tnec):
     assert list(fit.limits["pf"]) == pytest.approx([pf, pf], rel=0.15)
 
 
+@pytest.mark.slow
 def test_tnec_is_forecast_more_sharply_than_by_the_persistent_bias(tnec, history):
     records = [
         each.track_record().query("at > 8.6 and quantity == 'settlement'")

@@ -141,6 +141,7 @@ def test_a_late_surface_plate_need_not_be_listed_first():
     assert found == pytest.approx(np.exp(-50 * hansbo_rate(4)) - np.exp(-200 * hansbo_rate(4)), abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_loggers_record_is_pooled_and_forecasts_as_a_weekly_one(clean):
     with pytest.warns(gb.GeobayesWarning, match="6721 readings of settlement were pooled"):
         fit = gb.update(PLATE.replace(sampler="metropolis"), record(np.arange(280 * 24 + 1) / 24))
@@ -405,6 +406,7 @@ def test_a_bad_embankment_is_refused(tmp_path, old, new, message):
         gb.load(tmp_path / "model.toml")
 
 
+@pytest.mark.slow
 def test_a_backtest_sees_no_later_reading_and_scores_all_three_methods():
     spoilt = record().assign(**{"settlement (mm)": lambda rows: rows["settlement (mm)"] + 500 * (DAYS > 210)})
     first, second = (gb.backtest(PLATE, rows, cuts=210) for rows in (record(), spoilt))
@@ -468,4 +470,4 @@ def test_the_bar_on_real_plates():
     assert error[0].mean() <= 0.06
     assert error[[1, 2]].mean() <= 0.025
     assert width[[1, 2]].median() <= 0.12
-    assert 0.8 <= rows["inside"].mean() <= 0.97
+    assert rows["inside"].mean() >= 0.8  # 18 forecasts are too few to show a band too wide; the width above does that

@@ -50,9 +50,9 @@ class ModelError(Spec):
     def filled_in(self) -> dict[str, Any]:
         return dict.fromkeys(_WITH_A_RATE, 0.0) if self.rate == 0 else _WITH_A_RATE
 
-    def for_layers(self) -> "LayeredModelError":
-        """With the defaults of an embankment or stone columns in place of a plate's."""
-        return LayeredModelError(**{key: getattr(self, key) for key in self.model_fields_set})
+    def with_defaults_of(self, other: type["ModelError"]) -> "ModelError":
+        """The keys that were given, and the rest from another kind of ground."""
+        return other(**{key: getattr(self, key) for key in self.model_fields_set})
 
     def is_normal(self) -> bool:
         """Whether a forecast from one posterior draw is a normal distribution."""
@@ -70,3 +70,10 @@ class LayeredModelError(ModelError):
 
     def filled_in(self) -> dict[str, Any]:
         return super().filled_in() | {"lift_response": 0.0 if self.rate == 0 else 0.1}
+
+
+class StoneColumnModelError(LayeredModelError):
+    """Abrupt movements were met under fill on soft ground. No record here shows them on improved ground."""
+
+    def filled_in(self) -> dict[str, Any]:
+        return super().filled_in() | {"abrupt_rate": 0.0}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
+from geobayes.cases.settlement.model_error import ModelError
 from geobayes.cases.settlement.spec import Instrument, SettlementCase, usual_sampler
 from geobayes.inference.settings import NUTS, Metropolis
 from geobayes.priors.families import (
@@ -70,6 +71,7 @@ class Plate(SettlementCase):
     first_step = 2.0
     growth = 0.5
     lumped = True
+    error_defaults = ModelError
     informed_prior = False
 
     def gauges(self) -> tuple[Instrument, ...]:

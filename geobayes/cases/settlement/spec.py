@@ -14,7 +14,7 @@ from geobayes import units
 from geobayes.cases.base import Analysis, Case, Readings, Row, Timeline
 from geobayes.cases.limits import Limit, Threshold, check_names
 from geobayes.cases.settlement import days
-from geobayes.cases.settlement.model_error import ModelError
+from geobayes.cases.settlement.model_error import LayeredModelError, ModelError
 from geobayes.cases.settlement.site import Site
 from geobayes.errors import InputError
 from geobayes.inference.settings import NUTS, Metropolis, method_of, with_usual
@@ -122,13 +122,13 @@ class SettlementCase(Case):
     is_time_series = True
     lumped: ClassVar[bool] = False  # whether the ground, and what went before the first row, are unknown
     drifts_unread: ClassVar[bool] = True  # whether there is model error before the first reading
+    error_defaults: ClassVar[type[ModelError]] = LayeredModelError
     first_step: ClassVar[float]  # days; the time steps after each change of load start at this
     growth: ClassVar[float]  # and grow by this share of the time since
 
     @model_validator(mode="after")
     def _check_plan(self) -> Self:
-        if not self.lumped:
-            object.__setattr__(self, "model_error", self.model_error.for_layers())
+        object.__setattr__(self, "model_error", self.model_error.with_defaults_of(self.error_defaults))
         if self.start or not any(isinstance(lift.time, date) for lift in self.fill):
             check_lifts(self.fill, days.origin_of(self.start))
         check_names([limit.name or limit.quantity for limit in self.limits])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from geobayes.cases.base import DESIGN_METHODS, Analysis, Readings, Timeline
+from geobayes.cases.settlement.model_error import StoneColumnModelError
 from geobayes.cases.settlement.spec import Instrument, Lift, SettlementCase
 from geobayes.errors import InputError
 from geobayes.priors.families import Prior
@@ -45,6 +46,7 @@ class StoneColumns(SettlementCase):
     first_step = 0.02
     growth = 0.25
     drifts_unread = False
+    error_defaults = StoneColumnModelError
     usual_methods = DESIGN_METHODS
 
     @model_validator(mode="after")

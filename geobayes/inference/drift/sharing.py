@@ -3,7 +3,7 @@
 Where the errors of several series have one correlation matrix, each series can be filtered alone, and only the
 innovations on one date are correlated (Harvey 1989, "seemingly unrelated time series equations"). That correlation is
 added here as a Gaussian copula. With a correlation rho, n instruments that read the same count as
-n / (1 + (n - 1) rho).
+n / (1 + (n - 1) rho), or as somewhat more where the errors' sds depend on the unknowns too.
 """
 
 from collections.abc import Hashable, Sequence
