@@ -128,7 +128,8 @@ def test_stone_columns_are_updated_from_a_plate(tank):
     assert ultimate["sd"] < 20
     table = history.limits.set_index("method")
     assert list(table.index) == ["form", "monte_carlo", "form", "importance_sampling"]
-    sampled, subset = (gb.assess(history[-1], method=each) for each in ("importance_sampling", "subset_simulation"))
+    sampled = gb.assess(history[-1], method="importance_sampling")
+    subset = quietly(gb.assess, history[-1], method="subset_simulation")  # in this long tail, it stops at a COV of 13%
     assert sampled.pf < 1e-3
     assert sampled.pf == pytest.approx(subset.pf, abs=3.5 * math.hypot(sampled.pf_error, subset.pf_error))
 

@@ -109,6 +109,11 @@ def test_every_layout_of_an_inclinometer_reads_alike(pit, tmp_path):
         assert [row["value"] for row in rows] == pytest.approx(expected)
 
 
+def test_a_heading_that_is_no_depth_is_refused_with_the_layout_needed(pit):
+    with pytest.raises(gb.InputError, match="inclinometer's file needs dates along one edge"):
+        pit.read(surveys().rename(columns={"0.0": "top"}))
+
+
 def test_a_stage_takes_only_a_survey_near_its_date_and_none_before_it_is_reached(pit):
     table = surveys()
     early = pit.read(table[:-1])

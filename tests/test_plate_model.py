@@ -13,6 +13,8 @@ from test_settlement import DAYS, PLATE, record, settlement, truth
 
 import geobayes as gb
 from geobayes.cases.settlement.graph import Graph
+from geobayes.cases.settlement.hindcast import with_a_cut_after_filling
+from geobayes.cases.settlement.schedule import Plan
 from geobayes.mechanics import consolidation, draining
 
 SETTLEMENT = "settlement (mm)"
@@ -142,3 +144,11 @@ def test_each_kind_has_its_own_error_defaults_and_none_without_a_rate():
     assert (embankment.model_error.abrupt_rate, columns.model_error.abrupt_rate) == (plate.model_error.abrupt_rate, 0)
     for case in (plate, embankment, columns):
         assert case.replace(model_error=case.model_error.replace(rate=0)).model_error.is_normal()
+
+
+def test_one_earlier_forecast_is_made_after_the_last_lift_where_the_record_allows():
+    def shares(last_day):
+        return with_a_cut_after_filling([0.5, 0.75], Plan(PLATE, PLATE.read(record()[last_day >= DAYS])))
+
+    assert shares(203) == [0.5, pytest.approx((147 + 203) / 2 / 203)]
+    assert shares(161) == shares(133) == [0.5, 0.75]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from geobayes.cases.base import Case, Row
+from geobayes.cases.settlement.days import date_of
 from geobayes.mechanics.observational import METHODS
 from geobayes.reporting.words import Table, band, figure, place, series_name
 
@@ -10,7 +11,11 @@ MOST_IRREGULAR = 20  # rows; the largest are shown
 
 
 def hindcast_table(case: Case, summary: Row, rows: list[Row]) -> Table:
-    cells = [_hindcast_cells(series_name(row), row, lambda at: place(case, summary, at)) for row in rows]
+    def when(at: float) -> str:
+        """The date alone, where there is one, so that the table fits the page."""
+        return date_of(at, summary["readings_context"].get("origin")) or place(case, summary, at)
+
+    cells = [_hindcast_cells(series_name(row), row, when) for row in rows]
     return Table(["Quantity", *_HINDCAST_HEADINGS], cells)
 
 

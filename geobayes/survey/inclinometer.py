@@ -19,7 +19,7 @@ from geobayes.tables.opening import Opened
 
 FEWEST_DEPTHS = 5  # fewer numbers in a row are not taken for a tube's depths
 LONGEST_TUBE = 500.0  # in m or feet; larger numbers are not depths
-_DEPTH = re.compile(r"([-+]?\d+(?:[.,]\d+)?) ?(m|ft)?")
+_DEPTH = re.compile(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?) ?(m|ft)?")
 _BRACKETED = re.compile(r"[(\[]\s*(mm|cm|in|inch|inches)\s*[)\]]")
 
 

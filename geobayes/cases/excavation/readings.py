@@ -8,7 +8,7 @@ from geobayes.cases.excavation import dating
 from geobayes.cases.excavation.spec import QUANTITIES, Excavation
 from geobayes.errors import InputError, listed
 from geobayes.priors.inputs import nominal
-from geobayes.survey.inclinometer import Surveys, surveys_in
+from geobayes.survey.inclinometer import FEWEST_DEPTHS, Surveys, surveys_in
 from geobayes.tables.content import read_bytes
 from geobayes.tables.header import rename_hint
 from geobayes.tables.opening import open_table
@@ -38,12 +38,24 @@ def read(case: Excavation, source: Any) -> Readings:
     content = read_bytes(source.file) if isinstance(source, ReadingsFile) else None  # a pipe can be read only once
     name, surveys = inclinometers_in(source, content)
     if not surveys:
-        return from_table(case, read_table(source, COLUMNS, content))
+        return from_table(case, _table_of_stages(case, source, content))
     if len(surveys) > 1:
         sheets = listed(repr(each.sheet) for each in surveys)
         cause = f"has an inclinometer on each of the sheets {sheets}; use update_site, or {option('sheet', 'NAME')}"
         raise InputError(cause, file=name)
     return dating.stage_readings(case, surveys[0], dating.dated_stages(case, name), name)
+
+
+def _table_of_stages(case: Excavation, source: Any, content: bytes | None) -> Table:
+    """With `stage_dates`, a file that is no such table was probably meant as an inclinometer's."""
+    try:
+        return read_table(source, COLUMNS, content)
+    except InputError as error:
+        if case.stage_dates is None:
+            raise
+        needs = f"dates along one edge, and along the other only depths: {FEWEST_DEPTHS} or more, in order"
+        cause = f"{error.cause}. An inclinometer's file needs {needs}"
+        raise InputError(cause, file=error.file, place=error.place) from None
 
 
 def inclinometers_in(source: Any, content: bytes | None = None) -> tuple[str, list[Surveys]]:

@@ -17,7 +17,7 @@ from geobayes.cases.limits import Threshold
 from geobayes.cases.settlement import days
 from geobayes.cases.settlement.forecasting import Forecaster, Horizon, outlook
 from geobayes.cases.settlement.graph import Graph
-from geobayes.cases.settlement.hindcast import hindcast
+from geobayes.cases.settlement.hindcast import hindcast, with_a_cut_after_filling
 from geobayes.cases.settlement.irregular import LIKELY, Trace, irregular_readings, misfit, warnings_about
 from geobayes.cases.settlement.prior_weight import rests_on_priors
 from geobayes.cases.settlement.readings import with_future
@@ -147,6 +147,7 @@ class SettlementAnalysis(Analysis):
     def hindcasts(self, readings: Readings, shares: Sequence[float], sampler: Sampler, seed: int) -> list[Row]:
         programs, rng = self.programs(readings), np.random.default_rng([seed, 6])
         both = programs.fitting, programs.forecasting
+        shares = with_a_cut_after_filling(shares, Plan(self.case, readings))
         with one_thread_of_algebra():
             return [row for share in shares for row in hindcast(self.case, both, readings, share, sampler, rng)]
 

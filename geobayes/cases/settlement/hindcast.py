@@ -1,6 +1,6 @@
 """Forecasts from the earlier part of a record, beside what was read later. The later fill counts as known."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +12,23 @@ from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.inference import mixture, sampling
 from geobayes.inference.diagnostics import diagnose
 from geobayes.inference.program import Program
-from geobayes.inference.settings import Sampler
+from geobayes.inference.settings import Metropolis, Sampler
 
 # Only the forecast is wanted, and it settles sooner than the parameters do.
 CHAINS, DRAWS = 2, 350
 MAX_R_HAT = 1.05  # of the forecast
 FEWEST_SURVEYS = 3  # before the cut
+
+
+def with_a_cut_after_filling(shares: Sequence[float], plan: Plan) -> list[float]:
+    """The last share is put off to halfway since the last lift, as Asaoka and the hyperbola cannot see past a lift."""
+    days = plan.readings.stages()
+    filled = max((end for start, end in plan.changes() if start < plan.now()), default=-np.inf)
+    since = [day for day in days if day >= filled]
+    if len(since) < 2 * FEWEST_SURVEYS or not shares:
+        return list(shares)
+    halfway = ((since[0] + since[-1]) / 2 - days[0]) / (days[-1] - days[0])
+    return [*shares[:-1], max(shares[-1], halfway)]
 
 
 def hindcast(
@@ -42,11 +53,23 @@ def hindcast(
     if not targets or not plan.fitted():
         return []
 
+    short = sampler.replace(chains=CHAINS, draws=min(sampler.draws, DRAWS))
+    if isinstance(short, Metropolis):
+        short = short.sized(programs[0].size)
+    rows = _forecasts(programs, plan, targets, short, rng)
+    if short.draws == DRAWS and not all(row["converged"] for row in rows):
+        rows = _forecasts(programs, plan, targets, short.harder(), rng)
+    return rows
+
+
+def _forecasts(
+    programs: tuple[Program, Program], plan: Plan, targets: list[Row], sampler: Sampler, rng: np.random.Generator
+) -> list[Row]:
+    case, earlier = plan.case, plan.readings
     fitting, forecasting = programs
     points = np.zeros((CHAINS, DRAWS, 0))
     if fitting.size:
-        short = sampler.replace(chains=CHAINS, draws=min(sampler.draws, DRAWS))
-        points = sampling.draw(fitting.with_data(Schedule(plan).data), short, rng)[0]
+        points = sampling.draw(fitting.with_data(Schedule(plan).data), sampler, rng)[0]
     forecaster = Forecaster(forecasting, points, plan, [row["at"] for row in targets], outlook=False)
     instruments = [each.name for each in case.gauges()]
     customary = extrapolate(case, earlier, targets)
@@ -54,7 +77,7 @@ def hindcast(
     for index, target in enumerate(targets):
         means, sds = forecaster.distribution(target["quantity"], target["at"], instruments.index(target["instrument"]))
         band, observed = mixture.describe(means, sds), target["value"]
-        row = {key: value for key, value in target.items() if key != "value"} | {"after": before[-1], **band}
+        row = {key: value for key, value in target.items() if key != "value"} | {"after": earlier.stages()[-1], **band}
         row |= {"observed": observed, "inside": band["q05"] <= observed <= band["q95"]}
         row |= {"converged": (diagnose(means)["r_hat"] or 1.0) <= MAX_R_HAT}
         rows.append(row | {method: values[index] for method, values in customary.items()})
