@@ -66,6 +66,7 @@ def test_a_pipe_gets_only_the_summary_and_a_seed_repeats_it(model_file, tmp_path
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_a_terminal_shows_progress(model_file, tmp_path):
     import pty
 

@@ -256,6 +256,7 @@ def test_published_layered_solutions(name, refinement):
     assert pressure < 0.005
 
 
+@pytest.mark.slow
 def test_chek_lap_kok():
     case = gb.load(ROOT / "models" / "chek-lap-kok" / "model.toml")
     case = case.replace(limits=[case.limits[0].replace(method="posterior", sweeps=[])])

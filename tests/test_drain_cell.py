@@ -94,6 +94,7 @@ def with_scale(case, scale):
 @pytest.mark.parametrize(
     ("scale", "minimum", "recomputed"), [(2, 0.8, 0.10), (4, 0.8, 0.12), (2, 0.85, 0.23), (4, 0.85, 0.24)]
 )
+@pytest.mark.slow
 def test_chaos_from_333_solves_is_within_0_005_of_100_000(shipped, scale, minimum, recomputed):
     case, limit = with_scale(shipped, scale), {"minimum": minimum}
     surface = gb.assess(case, limit, method=gb.Chaos(order=3, groups=8))

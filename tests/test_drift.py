@@ -8,7 +8,7 @@ from pytensor.gradient import verify_grad
 from scipy import integrate, stats
 
 from geobayes.inference.drift import ahead, filtering, sharing, tails
-from geobayes.inference.drift.terms import Curves, Filtered, Rows, Sizes
+from geobayes.inference.drift.terms import Curves, Filtered, Groups, Rows, Sizes
 
 COUNT = 12
 ROWS = np.arange(COUNT)
@@ -162,7 +162,7 @@ def test_future_abrupt_movements_have_the_moments_of_a_compound_poisson_sum():
 def test_shared_errors_have_the_density_of_correlated_normals():
     scores, labels = RNG.normal(size=6), ["a", "b", "a", "c", "a", "b"]
     filtered = Filtered(*[pt.zeros(6)] * len(Filtered._fields))._replace(reading=pt.constant(scores), sd=pt.ones(6))
-    groups = sharing.Groups(*map(pt.constant, sharing.Groups.of(labels)))
+    groups = Groups(*map(pt.constant, Groups.of(labels)))
     (found,) = compiled([], [sharing.log_copula(filtered, SIZES, groups, pt.constant(np.float64(0.7))).sum()])()
     correlation = 0.7 * np.equal.outer(labels, labels) + 0.3 * np.eye(6)
     expected = stats.multivariate_normal(cov=correlation).logpdf(scores) - stats.norm.logpdf(scores).sum()

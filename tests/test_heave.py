@@ -33,6 +33,7 @@ def shipped():
     return gb.load(ROOT / "models" / "basal-heave" / "model.toml")
 
 
+@pytest.mark.slow
 def test_the_worked_example(shipped, tmp_path):
     fit = gb.update(shipped)
     first, simulated = fit.summary()["limits"]

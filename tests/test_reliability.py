@@ -74,6 +74,7 @@ def test_sorm_is_breitungs_formula_on_either_side():
     assert gb.assess(model, -margin, method="sorm").pf == pytest.approx(1 - result.pf, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_form_and_sorm_match_openturns_for_correlated_non_normal_inputs():
     variables = {"r": gb.Weibull(mean=10, cov=0.15), "s": gb.Gumbel(mean=3, sd=0.8), "k": gb.Gamma(mean=1.2, cov=0.2)}
     state = gb.LimitState(

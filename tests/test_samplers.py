@@ -112,6 +112,7 @@ def test_the_random_walk_needs_a_proper_prior_and_all_samplers_a_continuous_mode
         gb.update(model)
 
 
+@pytest.mark.slow
 def test_both_samplers_return_the_same_tree_with_arvizs_own_figures():
     comparison = gb.compare(conjugate()[0])
     nuts, metropolis = comparison.nuts.trace, comparison.metropolis.trace

@@ -345,6 +345,7 @@ def monitored():
     return quietly(gb.update_in_stages, case, readings)
 
 
+@pytest.mark.slow
 def test_an_embankment_learns_its_truth_from_all_its_instruments(monitored):
     prior, fit = monitored[0], monitored[-1]
     assert monitored.converged
@@ -357,6 +358,7 @@ def test_an_embankment_learns_its_truth_from_all_its_instruments(monitored):
     assert start.loc["total", "mean"] == pytest.approx(9.81 * 4.2)
 
 
+@pytest.mark.slow
 def test_an_embankments_outputs_keep_text_as_text(monitored, tmp_path):
     monitored.save(tmp_path / "result.nc")
     assert gb.load_history(tmp_path / "result.nc").summary() == monitored.summary()

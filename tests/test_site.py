@@ -17,7 +17,6 @@ import pandas as pd
 import psutil
 import pytest
 from conftest import ROOT, quietly
-from scipy import stats
 from scipy.linalg import block_diag
 from typer.testing import CliRunner
 
@@ -126,7 +125,11 @@ def test_a_differential_between_unpooled_plates_adds_their_variances(week):
     )
     mean, sd, found = first["mean"] - second["mean"], np.hypot(first["sd"], second["sd"]), site.differentials.iloc[0]
     assert (found["mean"], found["sd"]) == pytest.approx((mean, sd), abs=0.1 * sd)
-    assert found["pf"] == pytest.approx(stats.norm.cdf(-100, mean, sd) + stats.norm.sf(100, mean, sd), abs=0.08)
+
+    rng, asked = np.random.default_rng(0), [{"quantity": "settlement", "at": 300, "instrument": "settlement"}]
+    fits = [site.fit(name) for name in NAMES[::2]]
+    draws = [fit.case.analysis().predict(fit.trace, fit._given(), asked, rng)[0].ravel() for fit in fits]
+    assert found["pf"] == pytest.approx(np.mean(abs(draws[0][:, None] - draws[1]) > 100), abs=0.04)
 
 
 def test_names_stay_text_and_nothing_leaves_the_folder(week, tmp_path):

@@ -46,6 +46,7 @@ def outcomes(case, *values):
     return [each.failed or each.cells.tolist() for each in Runner(case).at(np.array(values, float)[:, None])]
 
 
+@pytest.mark.slow
 def test_kjhh_as_a_command_gives_the_direct_posterior(tmp_path):
     case = gb.load(EXAMPLE / "model.toml", allow_command=True)
     solver = case.solver.replace(command=[sys.executable, *case.solver.command[1:]])

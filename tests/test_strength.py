@@ -139,6 +139,7 @@ def test_the_report_and_a_saved_field(fit, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_uniform_clay_carries_two_plus_pi_and_gains_as_its_exponent_says():
     clay = {"log_qc_slope": 0, "log_qc_sd": 1e-5, "true_share": 0, "cone_factor": 20}
     footing = {

@@ -37,6 +37,7 @@ def test_a_lost_worker_costs_only_the_task_that_kills_it(tmp_path):
     assert found == {task: 1 / (task - 5) for task in (0, 1, 2, 3, 6, 7)}
 
 
+@pytest.mark.slow
 def test_plates_whose_workers_are_lost_are_named_and_tried_again(tmp_path):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool, gb.parallel(pool):
         pool.submit(os._exit, 9).exception()

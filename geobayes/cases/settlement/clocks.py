@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from geobayes.inference.drift.sharing import Groups
-from geobayes.inference.drift.terms import Rows
+from geobayes.inference.drift.terms import Groups, Rows
 
 if TYPE_CHECKING:
     from geobayes.cases.settlement.schedule import Plan

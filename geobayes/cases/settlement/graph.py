@@ -13,7 +13,7 @@ from geobayes.cases.settlement.lumped import REFERENCE_LOAD
 from geobayes.cases.settlement.schedule import Plan, Schedule
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.inference.drift import ahead, filtering, sharing, tails
-from geobayes.inference.drift.terms import Curves, Sizes
+from geobayes.inference.drift.terms import Curves, Groups, Sizes
 from geobayes.mechanics import compression, consolidation
 from geobayes.priors.families import Prior
 from geobayes.priors.joint import JointPrior
@@ -39,7 +39,7 @@ class Graph:
             self.filtered = filtering.run(given["row_table"], self.curves, self.sizes)
             self.log_likelihood = self.filtered.log_likelihood
             if case.shares_errors():
-                groups = sharing.Groups(*(given[f"survey_{key}"] for key in sharing.Groups._fields))
+                groups = Groups(*(given[f"survey_{key}"] for key in Groups._fields))
                 correlation = inputs.scalar(case.model_error.shared or 0.0)
                 self.log_likelihood += sharing.log_copula(self.filtered, self.sizes, groups, correlation)
             pm.Potential("readings", self.log_likelihood.sum())

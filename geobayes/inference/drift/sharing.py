@@ -6,30 +6,10 @@ added here as a Gaussian copula. With a correlation rho, n instruments that read
 n / (1 + (n - 1) rho), or as somewhat more where the errors' sds depend on the unknowns too.
 """
 
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.inference.drift.terms import Filtered, Sizes
-
-
-class Groups(NamedTuple):
-    """With the rows put in `order`, each row's group runs from its `start` to before its `end`."""
-
-    order: Any
-    start: Any
-    end: Any
-
-    @classmethod
-    def of(cls, labels: Sequence[Hashable]) -> "Groups":
-        """Rows with equal labels make a group."""
-        numbers: dict[Hashable, int] = {}
-        group = np.array([numbers.setdefault(label, len(numbers)) for label in labels], dtype=int)
-        order = np.argsort(group, kind="stable")
-        return cls(order, np.searchsorted(group[order], group), np.searchsorted(group[order], group, side="right"))
+from geobayes.inference.drift.terms import Filtered, Groups, Sizes
 
 
 def log_copula(filtered: Filtered, sizes: Sizes, groups: Groups, correlation: Tensor) -> Tensor:

@@ -1,6 +1,9 @@
 """What the filter takes and gives. Lengths are in the unit of the series; docs/methods.md has the equations."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Rows(NamedTuple):
@@ -18,6 +21,22 @@ class Rows(NamedTuple):
     exposure: Any  # to abrupt movements since the reading before; in the future, since the row before
     released_share: Any  # of an abrupt movement that was under way at the row before
     first_share: Any  # of an abrupt movement that began since the reading before
+
+
+class Groups(NamedTuple):
+    """With the rows put in `order`, each row's group runs from its `start` to before its `end`."""
+
+    order: Any
+    start: Any
+    end: Any
+
+    @classmethod
+    def of(cls, labels: Sequence[Hashable]) -> "Groups":
+        """Rows with equal labels make a group."""
+        numbers: dict[Hashable, int] = {}
+        group = np.array([numbers.setdefault(label, len(numbers)) for label in labels], dtype=int)
+        order = np.argsort(group, kind="stable")
+        return cls(order, np.searchsorted(group[order], group), np.searchsorted(group[order], group, side="right"))
 
 
 class Curves(NamedTuple):
