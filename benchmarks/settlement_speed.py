@@ -54,7 +54,7 @@ peer = sum(tnec() for _ in range(3))
 runs = {
     "Plate, 150 readings": update(plate, readings),
     "emcee on its density, 40 walkers": ensemble(plate, readings, 40, 4000),
-    "Nine layers, 150 readings, 7 unknowns": update(nine, readings.drop(columns="fill (m)")),
+    "Nine layers, 150 readings, five uncertain factors": update(nine, readings.drop(columns="fill (m)")),
     "Plate, 1,500 readings": update(plate, record(1500)),
 }
 base = runs["Plate, 150 readings"][0]
