@@ -23,12 +23,13 @@ FEWEST_SURVEYS = 3  # before the cut
 def with_a_cut_after_filling(shares: Sequence[float], plan: Plan) -> list[float]:
     """The last share is put off to halfway since the last lift, as Asaoka and the hyperbola cannot see past a lift."""
     days = plan.readings.stages()
-    filled = max((end for start, end in plan.changes() if start < plan.now()), default=-np.inf)
-    since = [day for day in days if day >= filled]
-    if len(since) < 2 * FEWEST_SURVEYS or not shares:
+    end_of_filling = max((end for start, end in plan.changes() if start < plan.now()), default=-np.inf)
+    days_after_filling = [day for day in days if day >= end_of_filling]
+    if len(days_after_filling) < 2 * FEWEST_SURVEYS or not shares:
         return list(shares)
-    halfway = ((since[0] + since[-1]) / 2 - days[0]) / (days[-1] - days[0])
-    return [*shares[:-1], max(shares[-1], halfway)]
+    halfway_day = (days_after_filling[0] + days_after_filling[-1]) / 2
+    halfway_share = (halfway_day - days[0]) / (days[-1] - days[0])
+    return [*shares[:-1], max(shares[-1], halfway_share)]
 
 
 def hindcast(
@@ -57,7 +58,8 @@ def hindcast(
     if isinstance(short, Metropolis):
         short = short.sized(programs[0].size)
     rows = _forecasts(programs, plan, targets, short, rng)
-    if short.draws == DRAWS and not all(row["converged"] for row in rows):
+    has_enough_draws = sampler.draws >= DRAWS  # a deliberately small run is not tried again
+    if has_enough_draws and not all(row["converged"] for row in rows):
         rows = _forecasts(programs, plan, targets, short.harder(), rng)
     return rows
 
