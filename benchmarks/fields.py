@@ -8,8 +8,8 @@ from common import ROOT, table, timed
 from oracle import drain_cell
 
 import geobayes as gb
-from geobayes.cases.drain_cell.analysis import radii, shares
-from geobayes.cases.heave.graph import segments, weights
+from geobayes.cases.drain_cell.model import radii, shares
+from geobayes.cases.heave.model import segments, weights
 
 COUNT, SHARE = 100_000, 200
 rows = []

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import geobayes as gb
-from geobayes.fem import body
+from geobayes.mechanics.fem import body
 
 FOLDER = ROOT / "models" / "tnec-fem"
 case = gb.load(FOLDER / "model.toml").replace(limits=[])

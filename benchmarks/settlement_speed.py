@@ -11,7 +11,7 @@ from common import plain_tnec, table, timed
 from synthetic import FACTORS, curves, truth
 
 import geobayes as gb
-from geobayes.inference.program import Program
+from geobayes._backend.program import Program
 
 
 def record(count):

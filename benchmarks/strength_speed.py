@@ -9,10 +9,11 @@ from common import ROOT, table, timed
 from scipy import linalg
 
 import geobayes as gb
-from geobayes.cases.strength import analysis, graph
-from geobayes.cases.strength.soundings import Site
-from geobayes.inference.kernels import one_thread_of_algebra
-from geobayes.inference.program import Program
+from geobayes._backend.kernels import one_thread_of_algebra
+from geobayes._backend.program import Program
+from geobayes.cases.strength import analysis
+from geobayes.cases.strength import model as graph
+from geobayes.cases.strength.readings import Site
 
 FOLDER = ROOT / "models" / "storebaelt"
 generate, case = runpy.run_path(FOLDER / "generate.py")["generate"], gb.load(FOLDER / "model.toml")

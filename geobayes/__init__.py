@@ -6,24 +6,26 @@ Only the names in `__all__` are public. Each is imported when it is first used, 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geobayes.home import redirect_caches as _redirect_caches
+from geobayes._utils.home import redirect_caches as _redirect_caches
 
 if TYPE_CHECKING:
-    from geobayes.assessing import Design, assess, design, sweep
-    from geobayes.backtesting import Backtest, backtest
+    from geobayes._utils.errors import ConvergenceError, ConvergenceWarning, GeobayesError, GeobayesWarning, InputError
+    from geobayes._utils.workers import parallel
+    from geobayes.api.assessing import Design, assess, design, sweep
+    from geobayes.api.backtesting import Backtest, backtest
+    from geobayes.api.comparison import Comparison, compare
+    from geobayes.api.fitted_field import FittedField
+    from geobayes.api.laboratory import PriorRanking, fit_priors
+    from geobayes.api.model_file import load
+    from geobayes.api.planning_runs import plan_runs
+    from geobayes.api.plotting import plot
+    from geobayes.api.results import Fit, History, load_fit, load_history
+    from geobayes.api.sampling_fields import sample_fields
+    from geobayes.api.site_forecast import SiteForecast, load_site
+    from geobayes.api.updating import update, update_in_stages
+    from geobayes.api.whole_site import update_site
     from geobayes.cases.drain_cell.spec import DrainCell, DrainCellLimit
-    from geobayes.cases.excavation.bias import ExcavationBias
-    from geobayes.cases.excavation.spec import (
-        Excavation,
-        ExcavationLimit,
-        ExcavationSoil,
-        MeasurementError,
-        Stage,
-    )
-    from geobayes.cases.heave.spec import BasalHeave, HeaveCharts, HeaveLimit, HeaveStage
-    from geobayes.cases.limit_state import LimitState
-    from geobayes.cases.limits import Sweep
-    from geobayes.cases.settlement.embankment import (
+    from geobayes.cases.embankment.spec import (
         CrossSection,
         Drains,
         Embankment,
@@ -32,14 +34,19 @@ if TYPE_CHECKING:
         StressPoint,
         Vacuum,
     )
+    from geobayes.cases.excavation.bias import ExcavationBias
+    from geobayes.cases.excavation.spec import Excavation, ExcavationLimit, ExcavationSoil, MeasurementError, Stage
+    from geobayes.cases.fem_excavation.spec import FEMExcavation, FEMLayer, FEMStage, Support, Wall
+    from geobayes.cases.heave.spec import BasalHeave, HeaveCharts, HeaveLimit, HeaveStage
+    from geobayes.cases.limit_state.spec import LimitState
+    from geobayes.cases.limits import Sweep
+    from geobayes.cases.plate.spec import Plate, PlateSoil
     from geobayes.cases.settlement.model_error import ModelError
-    from geobayes.cases.settlement.plate import Plate, PlateSoil
-    from geobayes.cases.settlement.site import Differential, Site, SitePoint
     from geobayes.cases.settlement.spec import Instrument, Lift, SettlementLimit
-    from geobayes.cases.settlement.stone_columns import StoneColumns
-    from geobayes.cases.solver.finite_element import FEMExcavation, FEMLayer, FEMStage, Support, Wall
+    from geobayes.cases.site_spec import Differential, Site, SitePoint
     from geobayes.cases.solver.outside import Command, RunTable
     from geobayes.cases.solver.spec import Output, OutputError, SolverLimit, SolverModel, SolverRuns
+    from geobayes.cases.stone_columns.spec import StoneColumns
     from geobayes.cases.strength.spec import (
         Foundation,
         FoundationLimit,
@@ -48,15 +55,7 @@ if TYPE_CHECKING:
         StrengthSoil,
         Volume,
     )
-    from geobayes.comparison import Comparison, compare
-    from geobayes.errors import ConvergenceError, ConvergenceWarning, GeobayesError, GeobayesWarning, InputError
-    from geobayes.fitted_field import FittedField
     from geobayes.inference.settings import NUTS, Metropolis
-    from geobayes.investigation.reading import read_cpt, read_vanes
-    from geobayes.io.model_file import load
-    from geobayes.laboratory import PriorRanking, fit_priors
-    from geobayes.monitoring.result import SiteForecast, load_site
-    from geobayes.planning_runs import plan_runs
     from geobayes.priors.correlation import Correlation
     from geobayes.priors.families import (
         Beta,
@@ -73,16 +72,11 @@ if TYPE_CHECKING:
         Weibull,
     )
     from geobayes.priors.field import RandomField
+    from geobayes.readers.investigation.reading import read_cpt, read_vanes
+    from geobayes.readers.tables.source import ReadingsFile
     from geobayes.reliability.result import Reliability
     from geobayes.reliability.settings import Bootstrap, Chaos, Fuzzy, ImportanceSampling, MonteCarlo, SubsetSimulation
     from geobayes.reporting.page import report
-    from geobayes.reporting.plots import plot
-    from geobayes.results import Fit, History, load_fit, load_history
-    from geobayes.sampling_fields import sample_fields
-    from geobayes.tables.source import ReadingsFile
-    from geobayes.updating import update, update_in_stages
-    from geobayes.whole_site import update_site
-    from geobayes.workers import parallel
 
 __all__ = [
     "NUTS",
@@ -195,15 +189,15 @@ __all__ = [
 
 # Searched in this order, lightest first.
 _HOMES = (
-    "errors", "workers", "cases.settlement.site", "cases.settlement.model_error",
-    "priors.families", "priors.correlation", "priors.field", "inference.settings", "tables.source",
-    "reliability.settings", "reliability.result", "cases.limits", "cases.limit_state", "cases.excavation.spec",
-    "cases.settlement.spec", "cases.settlement.embankment", "cases.settlement.plate", "cases.settlement.stone_columns",
-    "cases.heave.spec", "cases.drain_cell.spec", "cases.strength.spec", "investigation.reading",
-    "cases.solver.outside", "cases.solver.spec", "cases.solver.finite_element",
-    "io.model_file", "results", "updating", "assessing", "comparison", "backtesting", "reporting.plots",
-    "reporting.page", "sampling_fields", "laboratory", "fitted_field",
-    "monitoring.result", "whole_site", "planning_runs",
+    "_utils.errors", "_utils.workers", "cases.site_spec", "cases.settlement.model_error",
+    "priors.families", "priors.correlation", "priors.field", "inference.settings", "readers.tables.source",
+    "reliability.settings", "reliability.result", "cases.limits", "cases.limit_state.spec", "cases.excavation.spec",
+    "cases.settlement.spec", "cases.embankment.spec", "cases.plate.spec", "cases.stone_columns.spec",
+    "cases.heave.spec", "cases.drain_cell.spec", "cases.strength.spec", "readers.investigation.reading",
+    "cases.solver.outside", "cases.solver.spec", "cases.fem_excavation.spec",
+    "api.model_file", "api.results", "api.updating", "api.assessing", "api.comparison", "api.backtesting", "api.plotting",
+    "reporting.page", "api.sampling_fields", "api.laboratory", "api.fitted_field",
+    "api.site_forecast", "api.whole_site", "api.planning_runs",
 )  # fmt: skip
 
 

@@ -10,9 +10,9 @@ import openpyxl
 import pytest
 
 import geobayes as gb
-from geobayes import units
+from geobayes._utils import units
 from geobayes.cases.base import Readings
-from geobayes.monitoring.records import read_any
+from geobayes.site.records import read_any
 
 FAULTS = Path(__file__).parent / "faults"
 _CONTROL = list(csv.reader((FAULTS / "control.csv").read_text().splitlines()))[1:]

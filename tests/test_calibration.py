@@ -12,12 +12,12 @@ from conftest import frame, quietly
 from scipy import stats
 
 import geobayes as gb
-from geobayes.cases.settlement.graph import Graph
+from geobayes._backend.program import Program
+from geobayes.cases.settlement.model import Graph
 from geobayes.cases.settlement.schedule import Plan, Schedule
 from geobayes.inference import sampling
 from geobayes.inference.drift.filtering import NORMALS_PER_ROW
 from geobayes.inference.drift.terms import Rows
-from geobayes.inference.program import Program
 
 SITES = 400
 PLATES = 120

@@ -11,7 +11,7 @@ from conftest import ROOT, quietly
 from scipy import optimize, special, stats
 
 import geobayes as gb
-from geobayes.cases.drain_cell.analysis import radii, shares
+from geobayes.cases.drain_cell.model import radii, shares
 from geobayes.mechanics import diffusion
 
 OUTER = 1.5 * math.sqrt(2 * math.sqrt(3) / math.pi)

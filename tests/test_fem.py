@@ -7,9 +7,9 @@ import pytest
 from conftest import ROOT
 
 import geobayes as gb
-from geobayes.fem import excavation
-from geobayes.fem.body import Body
-from geobayes.fem.soil import Soil, Stress, respond, tangent
+from geobayes.mechanics.fem import excavation
+from geobayes.mechanics.fem.body import Body
+from geobayes.mechanics.fem.soil import Soil, Stress, respond, tangent
 
 TNEC = gb.load(ROOT / "models" / "tnec-fem" / "model.toml")
 

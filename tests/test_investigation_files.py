@@ -11,8 +11,8 @@ from conftest import quietly, shared_data
 from sheets import FAULTS
 
 import geobayes as gb
-from geobayes import units
-from geobayes.investigation import vanes
+from geobayes._utils import units
+from geobayes.readers.investigation import vanes
 
 
 def edited(tmp_path, name, *replacements, to=None):

@@ -18,9 +18,9 @@ from test_solvers import outcomes, python, scalar
 from typer.testing import CliRunner
 
 import geobayes as gb
-from geobayes import atomic, updating
+from geobayes._utils import atomic
+from geobayes.api import outputs, updating
 from geobayes.cli import app
-from geobayes.reporting import outputs
 
 
 def contents(folder):

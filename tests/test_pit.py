@@ -12,7 +12,7 @@ from scipy import stats
 from test_cli import geobayes
 
 import geobayes as gb
-from geobayes.monitoring.records import read_any
+from geobayes.site.records import read_any
 
 PIT = ROOT / "models" / "pit"
 NAN = np.nan

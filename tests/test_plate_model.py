@@ -12,8 +12,8 @@ from test_consolidation import DRAINS, LINEAR
 from test_settlement import DAYS, PLATE, record, settlement, truth
 
 import geobayes as gb
-from geobayes.cases.settlement.graph import Graph
 from geobayes.cases.settlement.hindcast import with_a_cut_after_filling
+from geobayes.cases.settlement.model import Graph
 from geobayes.cases.settlement.schedule import Plan
 from geobayes.mechanics import consolidation, draining
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import geobayes as gb
-from geobayes import units
-from geobayes.inference.program import Program
+from geobayes._backend.program import Program
+from geobayes._utils import units
 from geobayes.priors import maps
 from geobayes.priors.correlation import cholesky_factor
 from geobayes.priors.families import FAMILIES

@@ -11,8 +11,9 @@ import pytest
 from conftest import ROOT, frame, quietly, settlements, words_of
 
 import geobayes as gb
-from geobayes.atomic import write_files
-from geobayes.reporting import limit_words, words
+from geobayes._utils.atomic import write_files
+from geobayes.reporting import forecast_tables as words
+from geobayes.reporting import limit_tables as limit_words
 
 RELEASED = ROOT / "tests" / "formats"
 SITES = {"site-1": "P1 less P2", "pit-2": "Inclinometers, the worst first"}  # and some words of each one's report

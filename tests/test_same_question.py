@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from test_solvers import outcomes, python, scalar
 
 import geobayes as gb
-from geobayes.identity import identity_of
+from geobayes._utils.identity import identity_of
 
 FACTOR = 1.0
 VARIABLES = {"r": gb.Normal(mean=10, sd=3), "s": gb.Normal(mean=2, sd=1)}

@@ -13,9 +13,9 @@ from pytensor.gradient import verify_grad
 from scipy import stats
 
 import geobayes as gb
+from geobayes._backend.gaussian import NormalDensity
+from geobayes._backend.program import Program
 from geobayes.inference import diagnostics, mixture, sampling
-from geobayes.inference.gaussian import NormalDensity
-from geobayes.inference.program import Program
 
 SAMPLERS = {
     "nuts": gb.NUTS(),

@@ -16,11 +16,11 @@ from test_cli import OUTPUTS, geobayes
 from test_consolidation import DRAINS, EXACT, LINEAR, hansbo_rate
 
 import geobayes as gb
-from geobayes.backtesting import _score
+from geobayes._backend.program import Program
+from geobayes.api import outputs
+from geobayes.api.backtesting import _score
+from geobayes.api.results import as_history
 from geobayes.cases.settlement.schedule import Plan
-from geobayes.inference.program import Program
-from geobayes.reporting import outputs
-from geobayes.results import as_history
 
 PLATE = gb.Plate(sampler={"method": "metropolis", "tune": 6000, "thin": 15})
 MODELS = ROOT / "models"

@@ -22,8 +22,8 @@ from typer.testing import CliRunner
 
 import geobayes as gb
 from geobayes.cli import app
-from geobayes.monitoring import pooling
-from geobayes.monitoring.records import read_any, read_site
+from geobayes.site import pooling
+from geobayes.site.records import read_any, read_site
 
 NAMES = ["<script>alert(1)</script>", "=1+2", "../../up\\and/out"]
 DAYS = np.arange(0, 150, 14)

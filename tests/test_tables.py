@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geobayes as gb
-from geobayes.tables import cells, grid
+from geobayes.readers.tables import cells, grid
 
 CLEAN = "depth (m),settlement (mm),deflection (mm)\n8.6,18.2,\n11.8,34,60.5\n"
 EXPECTED = [("settlement", 8.6, 18.2), ("deflection", 11.8, 60.5), ("settlement", 11.8, 34.0)]

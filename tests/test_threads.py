@@ -7,9 +7,9 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 
-from geobayes.compiled.recurrence import Recurrence
-from geobayes.inference.batching import vectorise
-from geobayes.inference.interpreter import Interpreted
+from geobayes._backend.batching import vectorise
+from geobayes._backend.interpreter import Interpreted
+from geobayes._backend.recurrence import Recurrence
 
 STEPS = 40
 

@@ -14,7 +14,7 @@ from conftest import ROOT, quietly
 from test_site import records
 
 import geobayes as gb
-from geobayes.workers import LostWork, completed
+from geobayes._utils.workers import LostWork, completed
 
 
 def dying(folder):

@@ -2,13 +2,13 @@
 
 from geobayes.cases.base import Case
 from geobayes.cases.drain_cell.spec import DrainCell
+from geobayes.cases.embankment.spec import Embankment
 from geobayes.cases.excavation.spec import Excavation
+from geobayes.cases.fem_excavation.spec import FEMExcavation
 from geobayes.cases.heave.spec import BasalHeave
-from geobayes.cases.settlement.embankment import Embankment
-from geobayes.cases.settlement.plate import Plate
-from geobayes.cases.settlement.stone_columns import StoneColumns
-from geobayes.cases.solver.finite_element import FEMExcavation
+from geobayes.cases.plate.spec import Plate
 from geobayes.cases.solver.spec import SolverModel
+from geobayes.cases.stone_columns.spec import StoneColumns
 from geobayes.cases.strength.spec import StrengthField
 
 KINDS: dict[str, type[Case]] = {

@@ -7,15 +7,15 @@ from typing import Self
 
 import xarray as xr
 
+from geobayes._utils.errors import ConvergenceError, InputError
+from geobayes._utils.spec import with_part
 from geobayes.cases.base import Case, Readings, Row
 from geobayes.cases.limits import Threshold
-from geobayes.errors import ConvergenceError, InputError
 from geobayes.priors.inputs import nominal
 from geobayes.reliability import methods
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability
 from geobayes.reliability.settings import Method, Simulation, read_method
-from geobayes.spec import with_part
 
 _OF_THE_ANSWER = ("method", "beta", "pf", "pf_error", "rough")
 _CHECK = read_method("importance_sampling")

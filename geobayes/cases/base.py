@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from geobayes import units
+from geobayes._utils import units
+from geobayes._utils.errors import InputError, Keys, suggest
+from geobayes._utils.spec import Spec, parts
 from geobayes.cases.limits import THRESHOLD, TIME, Limit, Sweep, Threshold
+from geobayes.cases.parameter_path import find_knob
 from geobayes.cases.plausible import implausible
 from geobayes.cases.remembering import analysis_of
-from geobayes.cases.varying import find_knob
-from geobayes.errors import InputError, Keys, suggest
 from geobayes.fields.mesh import DIRECTIONS
 from geobayes.inference.settings import NUTS, Metropolis, method_of, read_sampler
 from geobayes.priors.correlation import Correlation, cholesky_factors
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Input, fields_of, inputs_of, marginal, marginals_of
-from geobayes.spec import Spec, parts
-from geobayes.tables.source import ReadingsFile, as_file
+from geobayes.readers.tables.source import ReadingsFile, as_file
 
 if TYPE_CHECKING:
     import numpy as np
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-    from geobayes.inference.program import Program, Values
+    from geobayes._backend.program import Program, Values
     from geobayes.inference.sampling import Run
     from geobayes.reliability.problem import Problem
 

@@ -11,12 +11,12 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable as Tensor
 
+from geobayes._backend.program import Program, Values
 from geobayes.cases.base import Analysis, Case, Findings, Readings, Row
-from geobayes.cases.field_rows import describe_fields
+from geobayes.cases.field_summary import describe_fields
 from geobayes.cases.limits import Threshold
 from geobayes.inference import sampling
 from geobayes.inference.diagnostics import describe
-from geobayes.inference.program import Program, Values
 from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
 from geobayes.priors.joint import JointPrior

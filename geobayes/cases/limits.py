@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from geobayes import units
-from geobayes.errors import InputError
+from geobayes._utils import units
+from geobayes._utils.errors import InputError
+from geobayes._utils.spec import Spec
 from geobayes.priors.inputs import Measure
 from geobayes.reliability.settings import Method, Methods, OneMethod
-from geobayes.spec import Spec
 
 THRESHOLD, TIME = "threshold", "at"  # what a sweep may vary besides the case's inputs
 

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
-from geobayes.identity import identity_of
+from geobayes._utils.identity import identity_of
 
 _IN_THIS_CALL: ContextVar[dict[Hashable, Any] | None] = ContextVar("geobayes_analyses", default=None)
 

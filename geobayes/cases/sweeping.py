@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from geobayes import units
+from geobayes._utils import units
+from geobayes._utils.errors import ConvergenceError, InputError
 from geobayes.cases.assessment import Subject, attempt
 from geobayes.cases.base import Row
 from geobayes.cases.limits import THRESHOLD, TIME, Sweep
-from geobayes.cases.varying import find_knob
-from geobayes.errors import ConvergenceError, InputError
+from geobayes.cases.parameter_path import find_knob
 from geobayes.reliability import methods
 from geobayes.reliability.result import Reliability
 from geobayes.reliability.settings import Method

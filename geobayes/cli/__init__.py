@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from geobayes._utils.errors import InputError
 from geobayes.cli.options import (
     Allow,
     At,
@@ -35,7 +36,6 @@ from geobayes.cli.options import (
 )
 from geobayes.cli.running import about, decisions, errors, finish, folder_for, keeping_runs, load, present, update
 from geobayes.cli.running import workers as using
-from geobayes.errors import InputError
 
 app = typer.Typer(
     help="Bayesian updating and forecasts for geotechnical engineers. Start with: geobayes example",
@@ -141,14 +141,15 @@ def replan(
     json: Json = False,
 ) -> None:
     """Forecast another fill plan from a saved result."""
-    from geobayes.reporting import outputs, terminal
+    from geobayes.api import outputs
+    from geobayes.reporting import terminal
 
     result = result / "result.nc" if result.is_dir() else result
     with errors(result), terminal.progress("Forecasting"):
         out, changes = folder_for(result, out or result.parent / "replan", outputs.NAMES), decisions(context.params)
         if lift:
             changes["fill"] = [dict(zip(("time", "thickness"), each.split("=", 1), strict=False)) for each in lift]
-        from geobayes.results import as_history, load_fit
+        from geobayes.api.results import as_history, load_fit
 
         fit = load_fit(result)
         with about(""):
@@ -182,9 +183,11 @@ def backtest(
     column: Columns = None,
 ) -> None:
     """Refit at past dates, and score the forecasts."""
-    from geobayes.atomic import write_results
+    from geobayes._utils.atomic import write_results
+    from geobayes.api import outputs
     from geobayes.cases.base import Readings
-    from geobayes.reporting import outputs, terminal, words
+    from geobayes.reporting import forecast_tables as words
+    from geobayes.reporting import terminal
 
     with errors(source):
         case, read = load(source, context.params, or_plate=True)
@@ -192,7 +195,7 @@ def backtest(
             settings = case.choose_sampler(sampler)
         out = folder_for(source, out, names := ("backtest.csv", "backtest.json"), read.source)
         with using(context.params), terminal.progress("Loading") as progress:
-            from geobayes.backtesting import backtest_on
+            from geobayes.api.backtesting import backtest_on
 
             result = backtest_on(keeping_runs(case, out), read, cut or None, settings, seed, progress)
         summary = result.summary()
@@ -248,15 +251,17 @@ def compare(
     column: Columns = None,
 ) -> None:
     """Fit with NUTS and with Metropolis-Hastings, side by side."""
+    from geobayes.api import outputs
     from geobayes.cases.base import Readings
-    from geobayes.reporting import outputs, terminal, words
+    from geobayes.reporting import forecast_tables as words
+    from geobayes.reporting import terminal
 
     with errors(model):
         case, read = load(model, context.params)
         if not isinstance(read, Readings):
             raise InputError("holds a site; compare the samplers on one plate")
         with terminal.progress("Compiling and sampling"):
-            from geobayes.comparison import compare_on
+            from geobayes.api.comparison import compare_on
 
             summary = compare_on(case, read, seed).summary()
     if json:
@@ -276,7 +281,7 @@ def report(
     ] = None,
 ) -> None:
     """Draw the report again from a saved result."""
-    from geobayes.atomic import check_targets
+    from geobayes._utils.atomic import check_targets
     from geobayes.reporting import terminal
 
     result = result / "result.nc" if result.is_dir() else result
@@ -284,10 +289,10 @@ def report(
     target = out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
     with errors(result), terminal.progress("Drawing the report"):
         check_targets([target], [result])
-        from geobayes.io.result_file import SiteResult
-        from geobayes.monitoring.result import load_site
+        from geobayes.api.result_file import SiteResult
+        from geobayes.api.results import load_history
+        from geobayes.api.site_forecast import load_site
         from geobayes.reporting import page
-        from geobayes.results import load_history
 
         try:
             saved: Any = load_history(result)
@@ -307,15 +312,16 @@ def runs(
 ) -> None:
     """Write the solver runs to make elsewhere, as a table to fill in."""
     from geobayes import load as load_model
-    from geobayes.atomic import write_files
-    from geobayes.reporting import outputs, terminal
+    from geobayes._utils.atomic import write_files
+    from geobayes.api import outputs
+    from geobayes.reporting import terminal
 
     source = source / "result.nc" if source.is_dir() else source
     with errors(source):
         if out.exists():
             raise InputError("exists, and may hold results; choose another --out", file=out)
-        from geobayes.planning_runs import plan_runs
-        from geobayes.results import load_fit
+        from geobayes.api.planning_runs import plan_runs
+        from geobayes.api.results import load_fit
 
         if len(table := plan_runs(load_fit(source) if source.suffix == ".nc" else load_model(source))):
             write_files({out: outputs.as_csv(table)})
@@ -330,8 +336,9 @@ def example(
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Where to. Default: its name.")] = None,
 ) -> None:
     """List the shipped models, or copy one out to edit."""
-    from geobayes.io.examples import copy_example, examples
-    from geobayes.reporting import terminal, words
+    from geobayes.api.examples import copy_example, examples
+    from geobayes.reporting import forecast_tables as words
+    from geobayes.reporting import terminal
 
     if name is None:
         terminal.show([words.Table(["Name", "Title"], list(examples().items()), labels=2)])

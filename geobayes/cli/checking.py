@@ -8,13 +8,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geobayes._utils.errors import InputError
 from geobayes.cli.running import finish, load_case
-from geobayes.errors import InputError
 
 if TYPE_CHECKING:
     from geobayes.cases.base import Case, Readings, Row
-    from geobayes.monitoring.records import Records
-    from geobayes.reporting.words import Table
+    from geobayes.reporting.forecast_tables import Table
+    from geobayes.site.records import Records
 
 _INVESTIGATION_SUFFIXES = (".ags", ".gef", ".xml", ".zip")
 _MODEL_KEY = re.compile(rb"(?m)^\s*(?:format|kind)\s*=")
@@ -22,7 +22,7 @@ _MODEL_KEY = re.compile(rb"(?m)^\s*(?:format|kind)\s*=")
 
 def check(path: Path, options: dict[str, Any]) -> None:
     from geobayes.cases.base import Readings
-    from geobayes.monitoring.records import read_any
+    from geobayes.site.records import read_any
 
     is_model = bool(options["readings"]) or _is_model(path)
     case = load_case(path, options, or_plate=not is_model)
@@ -63,7 +63,7 @@ def _is_investigation(path: Path) -> bool:
 
 def _holds_tests(case: Any) -> bool:
     """Whether a table has a column of cone resistance or vane strength."""
-    from geobayes.investigation.tabular import has_tests
+    from geobayes.readers.investigation.tabular import has_tests
 
     with suppress(InputError):
         return case.readings.file.is_file() and has_tests(case.readings)
@@ -71,7 +71,7 @@ def _holds_tests(case: Any) -> bool:
 
 
 def _of_one(case: Case, read: Readings) -> tuple[Row, Table]:
-    from geobayes.reporting import words
+    from geobayes.reporting import forecast_tables as words
 
     summary: Row = {"format": 1, "kind": case.kind, "warnings": [], "readings": list(read.rows)}
     table = words.reading_table(case, summary | {"readings_context": read.context})
@@ -88,7 +88,7 @@ def _of_one(case: Case, read: Readings) -> tuple[Row, Table]:
 
 
 def _of_a_site(case: Case, site: Records) -> tuple[Row, Table]:
-    from geobayes.reporting import words
+    from geobayes.reporting import forecast_tables as words
 
     rows = [{"plate": name, **row} for name, read in site.readings.items() for row in read.rows]
     summary: Row = {"format": 1, "kind": case.kind, "warnings": site.refusals(), "readings": rows}
@@ -112,8 +112,8 @@ def _of_a_site(case: Case, site: Records) -> tuple[Row, Table]:
 
 def _show_tests(case: Case, json: bool) -> None:
     """A line for each sounding, and for each hole with vanes."""
-    from geobayes.investigation import reading
-    from geobayes.reporting import words
+    from geobayes.readers.investigation import reading
+    from geobayes.reporting import forecast_tables as words
 
     summary: Row = {"format": 1, "kind": "strength_field", "warnings": []}
     tables = []
@@ -149,7 +149,8 @@ def _show_tests(case: Case, json: bool) -> None:
 def _show_how_far_it_got(case: Any) -> None:
     """The roles that a refused file's columns were given, if it was read that far."""
     from geobayes.cases.settlement.readings import plates_in
-    from geobayes.reporting import terminal, words
+    from geobayes.reporting import forecast_tables as words
+    from geobayes.reporting import terminal
 
     with suppress(InputError):
         account = plates_in(case, case.readings).account.summary([])
@@ -159,7 +160,9 @@ def _show_how_far_it_got(case: Any) -> None:
 
 
 def _show(summary: Row, verdict: str, tables: list[Table], json: bool) -> None:
-    from geobayes.reporting import outputs, terminal, words
+    from geobayes.api import outputs
+    from geobayes.reporting import forecast_tables as words
+    from geobayes.reporting import terminal
 
     if json:
         sys.stdout.write(outputs.as_json(summary))

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from geobayes.errors import GeobayesError, InputError
+from geobayes._utils.errors import GeobayesError, InputError
 
 if TYPE_CHECKING:
+    from geobayes.api.results import History
+    from geobayes.api.site_forecast import SiteForecast
     from geobayes.cases.base import Case, Readings
-    from geobayes.monitoring.records import Records
-    from geobayes.monitoring.result import SiteForecast
-    from geobayes.results import History
+    from geobayes.site.records import Records
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 _FLAGS = {"forecast_at": "at", "maximum": "residual", "minimum": "consolidation", "fill": "lift"}
@@ -30,16 +30,16 @@ def load(model: Path, options: dict[str, Any], or_plate: bool = False) -> tuple[
 
     With `or_plate`, a file that is not TOML is a plate's readings.
     """
-    from geobayes.monitoring.records import read_any
+    from geobayes.site.records import read_any
 
     case = load_case(model, options, or_plate)
     return case, read_any(case)
 
 
 def load_case(model: Path, options: dict[str, Any], or_plate: bool) -> Case:
-    from geobayes.cases.settlement.plate import Plate
-    from geobayes.io.model_file import load as load_model
-    from geobayes.tables.source import ReadingsFile
+    from geobayes.api.model_file import load as load_model
+    from geobayes.cases.plate.spec import Plate
+    from geobayes.readers.tables.source import ReadingsFile
 
     if model.suffix.lower() == ".toml" or not or_plate:
         case = load_model(model, allow_command=options.get("allow_command", False))
@@ -68,7 +68,7 @@ def load_case(model: Path, options: dict[str, Any], or_plate: bool) -> Case:
         with about(""):
             case = case.replace(readings=case.readings.replace(**changes) if case.readings else ReadingsFile(**changes))
     if asked := {key: options[flag] for key, flag in _OF_A_SITE.items() if options.get(flag)}:
-        from geobayes.cases.settlement.site import Site
+        from geobayes.cases.site_spec import Site
 
         with about(""):
             case = case.replace(site=(getattr(case, "site", None) or Site()).replace(**asked))
@@ -77,7 +77,7 @@ def load_case(model: Path, options: dict[str, Any], or_plate: bool) -> Case:
 
 @contextmanager
 def workers(options: dict[str, Any]) -> Iterator[None]:
-    from geobayes.workers import parallel
+    from geobayes._utils.workers import parallel
 
     with ExitStack() as stack:
         with about(""):
@@ -119,7 +119,7 @@ def finish(warnings: list[str], converged: bool) -> None:
 
 def decisions(options: dict[str, Any]) -> dict[str, Any]:
     """The keys of a settlement case that the flags set."""
-    from geobayes import units
+    from geobayes._utils import units
 
     keys = {"forecast_at": "at", "permanent_fill": "permanent_fill", "design_life": "design_life"}
     found = {key: options[flag] for key, flag in keys.items() if options.get(flag)}
@@ -136,7 +136,7 @@ def decisions(options: dict[str, Any]) -> dict[str, Any]:
 
 def folder_for(source: Path, out: Path | None, names: tuple[str, ...], *inputs: str) -> Path:
     """Where the outputs go, once it is clear that they can."""
-    from geobayes.atomic import check_targets
+    from geobayes._utils.atomic import check_targets
 
     out = out or Path("results", source.resolve().parent.name if source.stem == "model" else source.stem)
     check_targets([out / name for name in names], [source, *map(Path, inputs)])
@@ -150,15 +150,16 @@ def keeping_runs(case: Any, out: Path) -> Any:
 
 
 def inputs_of(case: Case) -> list[str]:
-    from geobayes.io.model_file import files_of
+    from geobayes.api.model_file import files_of
 
     return [str(source.file) for source in files_of(case).values()]
 
 
 def update(source: Path, options: dict[str, Any], in_stages: bool, or_plate: bool = False) -> None:
     """Fit, write the outputs, and print the answer."""
+    from geobayes.api import outputs
     from geobayes.cases.base import Readings
-    from geobayes.reporting import outputs, terminal
+    from geobayes.reporting import terminal
 
     with errors(source):
         case, readings = load(source, options, or_plate)
@@ -167,7 +168,7 @@ def update(source: Path, options: dict[str, Any], in_stages: bool, or_plate: boo
         out = folder_for(source, options["out"] and Path(options["out"]), outputs.NAMES, *inputs_of(case))
         case = keeping_runs(case, out)
         if not isinstance(readings, Readings):
-            from geobayes.whole_site import run_site
+            from geobayes.api.whole_site import run_site
 
             if options.get("stages"):
                 raise InputError("applies to one plate, not to a site", file="command line", place="--stages")
@@ -175,8 +176,8 @@ def update(source: Path, options: dict[str, Any], in_stages: bool, or_plate: boo
                 site = run_site(readings, out, sampler, options["seed"], progress)
             return present_site(site, out, options["json"])
         with workers(options), terminal.progress("Compiling and sampling") as progress:
-            from geobayes.results import as_history
-            from geobayes.updating import fit_once, fit_stages
+            from geobayes.api.results import as_history
+            from geobayes.api.updating import fit_once, fit_stages
 
             if in_stages:
                 history = fit_stages(case, readings, sampler, options["seed"], progress)
@@ -188,8 +189,10 @@ def update(source: Path, options: dict[str, Any], in_stages: bool, or_plate: boo
 
 
 def present_site(site: SiteForecast, out: Path, json: bool) -> None:
-    from geobayes.reporting import outputs, site_words, terminal
-    from geobayes.reporting.site_page import words_for
+    from geobayes.api import outputs
+    from geobayes.reporting import terminal
+    from geobayes.site import plate_report as site_words
+    from geobayes.site.page import words_for
 
     summary, wording = site._summary, words_for(site)
     if json:
@@ -216,7 +219,10 @@ def present_site(site: SiteForecast, out: Path, json: bool) -> None:
 
 
 def present(history: History, out: Path, json: bool) -> None:
-    from geobayes.reporting import limit_words, outputs, terminal, words
+    from geobayes.api import outputs
+    from geobayes.reporting import forecast_tables as words
+    from geobayes.reporting import limit_tables as limit_words
+    from geobayes.reporting import terminal
 
     case, summary = history[-1].case, history.summary()
     if json:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from geobayes.compiled.jit import njit
+from geobayes._backend.jit import njit
 
 ENTRY = 9.0  # minus the log of the chance that a spike starts at a given reading
 RANGE = 3.0  # of log qc, over which a spike's readings may lie

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.errors import InputError
+from geobayes._utils.errors import InputError
 from geobayes.fields.correlation import Kernel
 from geobayes.fields.mesh import Mesh
 

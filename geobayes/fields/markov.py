@@ -17,8 +17,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.compiled.jit import njit
-from geobayes.compiled.operation import CompiledOp
+from geobayes._backend.jit import njit
+from geobayes._backend.operation import CompiledOp
 
 
 def log_likelihood(values: Tensor, read: Tensor, across: Tensor, rho: Tensor, noise: Tensor) -> Tensor:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geobayes.errors import InputError
-from geobayes.inference import loops
+from geobayes._backend.kernels import Call
+from geobayes._utils.errors import InputError
+from geobayes._utils.workers import cores
+from geobayes.inference import metropolis_loop as loops
 from geobayes.inference.diagnostics import MIN_ESS, diagnose, failures
-from geobayes.inference.kernels import Call
 from geobayes.inference.proposal import MOST_FOR_MIXTURE, Mixture
 from geobayes.inference.settings import Metropolis
-from geobayes.workers import cores
 
 _WINDOWS = np.array([1, 1, 1, 2, 3, 4, 5, 6, 8, 1]) / 32  # shares of the tuning steps; the last learns no shape
 _FIRST_POOLED = 4

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.optimize import minimize
 
-from geobayes.inference.kernels import Call
+from geobayes._backend.kernels import Call
 
 _STEP = 2e-3
 

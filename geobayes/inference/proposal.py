@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geobayes.inference.loops import DEGREES, jump_log_densities
+from geobayes.inference.metropolis_loop import DEGREES, jump_log_densities
 
 PARTS = 6
 BROAD_SHARE = 0.25  # the weight that stays on the one broad part, which covers whatever the others miss

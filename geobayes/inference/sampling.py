@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from geobayes.errors import GeobayesError
+from geobayes._backend.program import Program, Values
+from geobayes._utils.errors import GeobayesError
 from geobayes.inference import metropolis
 from geobayes.inference.diagnostics import Row, describe, diagnose, elements, failures
 from geobayes.inference.peak import peak
-from geobayes.inference.program import Program, Values
 from geobayes.inference.settings import NUTS, Metropolis, Sampler
 
 
@@ -64,7 +64,7 @@ def draw(program: Program, settings: Sampler, rng: np.random.Generator) -> tuple
         mode, shape = peak(program.density(gradient=False), starts[:2])
         starts = rng.multivariate_normal(mode, 2 * shape, count)  # still wider than the posterior, for R-hat's sake
     if isinstance(settings, NUTS):
-        from geobayes.inference import nuts
+        from geobayes._backend import nuts
 
         nuts.prepare()
         began = time.perf_counter()

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from geobayes.errors import InputError, suggest
+from geobayes._utils.errors import InputError, suggest
+from geobayes._utils.spec import Count, Spec, select
 from geobayes.priors.inputs import Measure
-from geobayes.spec import Count, Spec, select
 
 
 class _Chains(Spec):

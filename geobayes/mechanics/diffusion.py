@@ -15,8 +15,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.compiled.operation import CompiledOp, RowsOp
-from geobayes.compiled.scalar import inner
+from geobayes._backend.operation import CompiledOp, RowsOp
+from geobayes._backend.scalar import inner
 
 _COUNT = 14  # points on the contour; half of them, since the rest are their conjugates
 _ANGLES = np.pi * (2 * np.arange(_COUNT // 2) + 1) / _COUNT

@@ -11,7 +11,7 @@ from functools import cache
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.compiled.recurrence import Recurrence
+from geobayes._backend.recurrence import Recurrence
 from geobayes.mechanics import compression
 from geobayes.mechanics.compression import Soil
 from geobayes.mechanics.consolidation import Column, State

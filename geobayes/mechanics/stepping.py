@@ -22,8 +22,8 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.compiled.operation import CompiledOp
-from geobayes.compiled.scalar import ScalarFunction, inner
+from geobayes._backend.operation import CompiledOp
+from geobayes._backend.scalar import ScalarFunction, inner
 from geobayes.mechanics import compression, loading
 
 GAMMA = 1 - math.sqrt(0.5)

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from geobayes.errors import InputError, suggest
+from geobayes._utils.errors import InputError, suggest
+from geobayes._utils.spec import Spec
 from geobayes.priors.inputs import Input, Marginal, Measure, fields_of, marginals_of
-from geobayes.spec import Spec
 
 
 class Correlation(Spec):

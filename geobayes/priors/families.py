@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from geobayes import units
-from geobayes.errors import InputError
-from geobayes.spec import Spec
+from geobayes._utils import units
+from geobayes._utils.errors import InputError
+from geobayes._utils.spec import Spec
 
 _DIMENSIONED = ("mean", "sd", "lower", "mode", "median", "upper")
 

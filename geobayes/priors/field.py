@@ -7,14 +7,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from geobayes import units
-from geobayes.errors import InputError
+from geobayes._utils import units
+from geobayes._utils.errors import InputError
+from geobayes._utils.spec import Count, Spec
 from geobayes.fields import expansion
 from geobayes.fields.correlation import Kernel
 from geobayes.fields.mesh import DIRECTIONS, Mesh
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Marginal, Measure, nominal
-from geobayes.spec import Count, Spec
 
 Scale = Annotated[float | Prior, Measure("m", 0)]
 USUAL_KEPT = 0.95

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from geobayes.errors import InputError
+from geobayes._utils.errors import InputError
 from geobayes.priors.families import Gamma, Gumbel, LogNormal, Normal, Prior, ShiftedLogNormal, Weibull
 
 

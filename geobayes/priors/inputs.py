@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import GetCoreSchemaHandler, PlainSerializer, PlainValidator
 from pydantic_core import core_schema
 
-from geobayes import units
-from geobayes.errors import InputError, Keys
+from geobayes._utils import units
+from geobayes._utils.errors import InputError, Keys
+from geobayes._utils.spec import Named, Spec, select
 from geobayes.priors.families import FAMILIES, Form, Prior
-from geobayes.spec import Named, Spec, select
 
 type Value = float | Prior
 

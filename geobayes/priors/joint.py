@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.linalg.decomposition.cholesky import Cholesky
 
-from geobayes.errors import InputError
+from geobayes._utils.errors import InputError
 from geobayes.fields.expansion import Expansion, hermite
 from geobayes.fields.mesh import Mesh
 from geobayes.priors import maps

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geobayes.inference.kernels import one_thread_of_algebra
+from geobayes._backend.kernels import one_thread_of_algebra
+from geobayes._utils.workers import mapped
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability
 from geobayes.reliability.settings import Simulation
-from geobayes.workers import mapped
 
 ROUGH = 0.1  # the COV above which an estimate gets a warning, unless a precision was asked for
 

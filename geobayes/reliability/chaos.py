@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from geobayes.errors import InputError
+from geobayes._utils.errors import InputError
 from geobayes.reliability import designs, simulation
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability

@@ -7,7 +7,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy.special import ndtri
 
-from geobayes.errors import InputError
+from geobayes._utils.errors import InputError
 
 MOST_RUNS = 100_000
 SPREAD = 1.2  # a space-filling design's sd, a little over 1 so that it reaches where failure lies

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.errors import ConvergenceError
+from geobayes._utils.errors import ConvergenceError
 from geobayes.reliability import search
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability, beta_of, tail

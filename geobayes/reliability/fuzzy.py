@@ -7,7 +7,7 @@ import numpy as np
 from pytensor.graph import ancestors
 from scipy.stats import qmc
 
-from geobayes.errors import InputError, suggest
+from geobayes._utils.errors import InputError, suggest
 from geobayes.fields.correlation import Kernel
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability, beta_of

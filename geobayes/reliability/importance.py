@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geobayes.errors import ConvergenceError
+from geobayes._utils.errors import ConvergenceError
 from geobayes.inference.proposal import Mixture
 from geobayes.reliability import batches, scouting, subset
 from geobayes.reliability.form import DesignPoints, design_points

@@ -7,14 +7,14 @@ import numpy as np
 from pytensor.graph import ancestors
 from scipy.special import ndtr
 
-from geobayes.errors import ConvergenceError, InputError
+from geobayes._utils.errors import ConvergenceError, InputError
 from geobayes.priors.correlation import moments_of
+from geobayes.readers.tables.header import words
+from geobayes.readers.tables.reader import read_table
+from geobayes.readers.tables.source import Column, opened
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability, beta_of
 from geobayes.reliability.settings import Bootstrap
-from geobayes.tables.header import words
-from geobayes.tables.reader import read_table
-from geobayes.tables.source import Column, opened
 
 MOST_INPUTS = 16
 MOST_POINTS = 20_000_000

@@ -15,13 +15,13 @@ import xarray as xr
 from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.errors import InputError
-from geobayes.inference.batching import needs_no_loop, suits_numpy, vectorise
-from geobayes.inference.interpreter import Interpreted
-from geobayes.inference.kernels import Call, Kernel
-from geobayes.inference.program import Program
+from geobayes._backend.batching import needs_no_loop, suits_numpy, vectorise
+from geobayes._backend.interpreter import Interpreted
+from geobayes._backend.kernels import Call, Kernel
+from geobayes._backend.program import Program
+from geobayes._utils.errors import InputError
+from geobayes._utils.workers import Scratch
 from geobayes.priors.joint import JointPrior
-from geobayes.workers import Scratch
 
 _DRAWS_PER_UNKNOWN = 60  # with fewer, the draws' covariance is too noisy to shape a proposal
 

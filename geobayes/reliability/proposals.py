@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import logsumexp
 
-from geobayes.inference.loops import DEGREES
+from geobayes.inference.metropolis_loop import DEGREES
 from geobayes.inference.proposal import Mixture
 
 

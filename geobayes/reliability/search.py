@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.compiled.jit import njit
-from geobayes.inference.loops import value_at
+from geobayes._backend.jit import njit
+from geobayes.inference.metropolis_loop import value_at
 
 FOUND, FLAT, STALLED, TOO_FAR, KNOWN = range(5)
 FARTHEST = 37.5  # beyond this, a normal tail underflows

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-from geobayes.errors import InputError, suggest
+from geobayes._utils.errors import InputError, suggest
+from geobayes._utils.spec import Count, Spec, select
 from geobayes.priors.inputs import Measure
-from geobayes.spec import Count, Spec, select
-from geobayes.tables.source import TableSource
+from geobayes.readers.tables.source import TableSource
 
 
 class Method(Spec):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.errors import InputError
+from geobayes._utils.errors import InputError
 from geobayes.fields.correlation import namespace
 from geobayes.fields.expansion import hermite
 

@@ -7,16 +7,21 @@ from pathlib import Path
 
 import matplotlib
 
-from geobayes.atomic import write_files
+from geobayes._utils.atomic import write_files
+from geobayes.api import plotting as plots
+from geobayes.api.results import Fit, History, as_history
+from geobayes.api.site_forecast import SiteForecast
 from geobayes.cases.base import Case, Row
+from geobayes.cases.settlement import record_tables as record_words
 from geobayes.inference import checks, diagnostics
 from geobayes.inference.settings import read_sampler
-from geobayes.monitoring.result import SiteForecast
-from geobayes.reporting import fonts, limit_words, plots, record_words, site_page, words
+from geobayes.reporting import fonts
+from geobayes.reporting import forecast_tables as words
+from geobayes.reporting import limit_tables as limit_words
 from geobayes.reporting.drawing import STYLE
+from geobayes.reporting.forecast_tables import Table
 from geobayes.reporting.templates import input_table, template
-from geobayes.reporting.words import Table
-from geobayes.results import Fit, History, as_history
+from geobayes.site import page as site_page
 
 HINDCASTS_FROM = (0.5, 0.75)  # shares of the record's time span
 

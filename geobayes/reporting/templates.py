@@ -6,15 +6,17 @@ from typing import Any
 
 import jinja2
 
+from geobayes._utils.errors import Keys, spell
 from geobayes.cases.base import Case
-from geobayes.errors import Keys, spell
 from geobayes.priors.families import Prior
-from geobayes.reporting.words import Table
+from geobayes.reporting.forecast_tables import Table
 
 
 def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("geobayes.reporting", "."),
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader(each, ".") for each in ("geobayes.reporting", "geobayes.site")]
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from geobayes.reporting.words import Table
+from geobayes.reporting.forecast_tables import Table
 
 
 def say(text: str, style: str = "", *, error: bool = False) -> None:

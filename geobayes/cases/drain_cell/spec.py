@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from geobayes._utils.errors import InputError, Keys
+from geobayes._utils.spec import Count
 from geobayes.cases.base import DESIGN_METHODS, Analysis, Case, Readings
 from geobayes.cases.limits import Limit, Threshold, check_names
-from geobayes.errors import InputError, Keys
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Measure, nominal
-from geobayes.spec import Count
-from geobayes.tables.reader import read_table
-from geobayes.tables.source import Column, names
+from geobayes.readers.tables.reader import read_table
+from geobayes.readers.tables.source import Column, names
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -101,7 +101,7 @@ class DrainCell(Case):
         ]
 
     def _analysis(self) -> Analysis:
-        from geobayes.cases.drain_cell.analysis import DrainCellAnalysis
+        from geobayes.cases.drain_cell.model import DrainCellAnalysis
 
         return DrainCellAnalysis(self)
 
@@ -116,6 +116,6 @@ class DrainCell(Case):
         return Readings(tuple(rows), table.source, tuple(table.notes))
 
     def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.drain_cell.analysis import build
+        from geobayes.cases.drain_cell.model import build
 
         return build(self, readings, None).model

@@ -6,14 +6,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from geobayes._backend.program import Program, Values
+from geobayes._utils.errors import InputError
 from geobayes.cases.base import Analysis, Findings, Readings, Row
 from geobayes.cases.direct import Built
-from geobayes.cases.excavation import graph
+from geobayes.cases.excavation import model as graph
 from geobayes.cases.excavation.spec import QUANTITIES, Excavation
 from geobayes.cases.limits import Threshold
-from geobayes.errors import InputError
 from geobayes.inference import mixture, sampling
-from geobayes.inference.program import Program, Values
 from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
 from geobayes.priors.inputs import marginals_of

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geobayes._utils.errors import InputError, listed
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.excavation.spec import DEPTH_TOLERANCE, Excavation
-from geobayes.errors import InputError, listed
 from geobayes.priors.inputs import nominal
-from geobayes.survey.inclinometer import Surveys
-from geobayes.tables.reader import Table, read_table
-from geobayes.tables.source import Column, names, opened
+from geobayes.readers.survey.inclinometer import Surveys
+from geobayes.readers.tables.reader import Table, read_table
+from geobayes.readers.tables.source import Column, names, opened
 
 NEAR = timedelta(days=7)  # how far a survey may be from the date of the stage that it stands for
 MOVED_ON = 0.25  # of the last stage's deflection; more movement than this since then gets a warning

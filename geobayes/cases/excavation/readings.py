@@ -3,17 +3,17 @@
 import math
 from typing import Any
 
+from geobayes._utils.errors import InputError, listed
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.excavation import dating
 from geobayes.cases.excavation.spec import QUANTITIES, Excavation
-from geobayes.errors import InputError, listed
 from geobayes.priors.inputs import nominal
-from geobayes.survey.inclinometer import FEWEST_DEPTHS, Surveys, surveys_in
-from geobayes.tables.content import read_bytes
-from geobayes.tables.header import rename_hint
-from geobayes.tables.opening import open_table
-from geobayes.tables.reader import Table, read_table
-from geobayes.tables.source import DATE, SETTLEMENT_NAMES, Column, ReadingsFile, as_file, names, option
+from geobayes.readers.survey.inclinometer import FEWEST_DEPTHS, Surveys, surveys_in
+from geobayes.readers.tables.content import read_bytes
+from geobayes.readers.tables.header import rename_hint
+from geobayes.readers.tables.opening import open_table
+from geobayes.readers.tables.reader import Table, read_table
+from geobayes.readers.tables.source import DATE, SETTLEMENT_NAMES, Column, ReadingsFile, as_file, names, option
 
 COLUMNS = (
     dating.DEPTH,

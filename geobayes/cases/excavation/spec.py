@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from geobayes._utils.errors import InputError, Keys
+from geobayes._utils.spec import Spec
 from geobayes.cases.base import Analysis, Case, Readings, Timeline
 from geobayes.cases.excavation.bias import ExcavationBias
 from geobayes.cases.limits import Limit, Threshold
-from geobayes.cases.settlement.site import Site
-from geobayes.errors import InputError, Keys
+from geobayes.cases.site_spec import Site
 from geobayes.mechanics.kjhh import TURNING_POINT, system_stiffness
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Measure, nominal
-from geobayes.spec import Spec
-from geobayes.tables.source import TableSource
+from geobayes.readers.tables.source import TableSource
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -216,6 +216,6 @@ class Excavation(Case):
         return read(self, source)
 
     def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.excavation.graph import build
+        from geobayes.cases.excavation.model import build
 
         return build(self, readings).model

@@ -4,20 +4,20 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from geobayes._utils.errors import ConvergenceError
+from geobayes._utils.spec import with_part
 from geobayes.cases.assessment import Subject
 from geobayes.cases.base import Findings, Readings, Row
 from geobayes.cases.direct import Built, DirectAnalysis
-from geobayes.cases.heave import graph
+from geobayes.cases.heave import model as graph
 from geobayes.cases.heave.spec import BasalHeave, HeaveLimit
 from geobayes.cases.limits import THRESHOLD, Sweep, Threshold
 from geobayes.cases.sweeping import Dial
-from geobayes.errors import ConvergenceError
 from geobayes.inference.sampling import Run
 from geobayes.priors.field import hermite_coefficients
 from geobayes.priors.inputs import nominal
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import beta_of
-from geobayes.spec import with_part
 
 _FACTORS = (0.8, 1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.3, 2.6, 3.0, 3.5, 4.0, 5.0, 7.0, 10.0)
 _HERMITE_ORDER = 10

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from geobayes._utils.errors import InputError, Keys
+from geobayes._utils.spec import Count, Spec
 from geobayes.cases.base import DESIGN_METHODS, Analysis, Case, Readings, Row
 from geobayes.cases.limits import Limit, Threshold, check_names
-from geobayes.errors import InputError, Keys
 from geobayes.mechanics.kjhh import WATER_UNIT_WEIGHT
 from geobayes.priors.families import LogNormal, Prior
 from geobayes.priors.inputs import Measure, nominal
+from geobayes.readers.tables.header import rename_hint
+from geobayes.readers.tables.reader import read_table
+from geobayes.readers.tables.source import Column, names
 from geobayes.reliability.settings import Method, OneMethod
-from geobayes.spec import Count, Spec
-from geobayes.tables.header import rename_hint
-from geobayes.tables.reader import read_table
-from geobayes.tables.source import Column, names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -179,6 +179,6 @@ class BasalHeave(Case):
         return Readings(tuple(rows), table.source, tuple(table.notes), context)
 
     def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.heave.graph import build
+        from geobayes.cases.heave.model import build
 
         return build(self, readings).model

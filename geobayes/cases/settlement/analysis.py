@@ -10,27 +10,27 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from geobayes._backend.kernels import one_thread_of_algebra
+from geobayes._backend.program import Program, Values
+from geobayes._utils.errors import InputError, suggest
+from geobayes.cases import days
 from geobayes.cases.base import Analysis, Findings, Readings, Row
 from geobayes.cases.direct import Built
-from geobayes.cases.field_rows import describe_fields
+from geobayes.cases.field_summary import describe_fields
 from geobayes.cases.limits import Threshold
-from geobayes.cases.settlement import days
 from geobayes.cases.settlement.forecasting import Forecaster, Horizon, outlook
-from geobayes.cases.settlement.graph import Graph
 from geobayes.cases.settlement.hindcast import hindcast, with_a_cut_after_filling
 from geobayes.cases.settlement.irregular import LIKELY, Trace, irregular_readings, misfit, warnings_about
+from geobayes.cases.settlement.model import Graph
 from geobayes.cases.settlement.prior_weight import rests_on_priors
 from geobayes.cases.settlement.readings import with_future
 from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
 from geobayes.cases.settlement.spec import SettlementCase, check_lifts
-from geobayes.errors import InputError, suggest
 from geobayes.inference import checks, sampling
 from geobayes.inference.drift import tails
 from geobayes.inference.drift.ahead import Scores
 from geobayes.inference.drift.filtering import NORMALS_PER_ROW
 from geobayes.inference.drift.terms import Rows
-from geobayes.inference.kernels import one_thread_of_algebra
-from geobayes.inference.program import Program, Values
 from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
 from geobayes.priors.families import Prior

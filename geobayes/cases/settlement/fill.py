@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geobayes.survey.curves import despiked, scatter
+from geobayes.readers.survey.curves import despiked, scatter
 
 MOST_NOISE = 0.25  # m; a larger change in the fill is always real
 LIFT_DAYS = 7.0

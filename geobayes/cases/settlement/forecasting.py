@@ -6,15 +6,15 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
+from geobayes._backend.program import Program
+from geobayes._utils.errors import InputError
+from geobayes.cases import days
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.limits import Threshold
-from geobayes.cases.settlement import days
 from geobayes.cases.settlement.schedule import Plan, Schedule, extrapolate
 from geobayes.cases.settlement.spec import SettlementCase
-from geobayes.errors import InputError
 from geobayes.inference import mixture
 from geobayes.inference.drift.ahead import Scores
-from geobayes.inference.program import Program
 
 MOST_DRAWS = 500  # of each chain
 OUTLOOKS = ("degree_of_consolidation", "residual_settlement")

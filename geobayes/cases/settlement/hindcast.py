@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from geobayes._backend.program import Program
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.settlement.forecasting import Forecaster
 from geobayes.cases.settlement.schedule import Plan, Schedule, extrapolate
 from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.inference import mixture, sampling
 from geobayes.inference.diagnostics import diagnose
-from geobayes.inference.program import Program
 from geobayes.inference.settings import Metropolis, Sampler
 
 # Only the forecast is wanted, and it settles sooner than the parameters do.

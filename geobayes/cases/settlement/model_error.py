@@ -4,9 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from geobayes._utils.spec import Spec
 from geobayes.priors.families import LogNormal, Prior, ShiftedLogNormal
 from geobayes.priors.inputs import Measure
-from geobayes.spec import Spec
 
 Share = Annotated[float | Prior, Measure("", 0, closed=True)]
 

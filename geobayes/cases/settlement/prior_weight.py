@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from geobayes._backend.program import Program
 from geobayes.cases.base import Row
 from geobayes.cases.settlement.forecasting import Forecaster
 from geobayes.cases.settlement.schedule import Plan
-from geobayes.inference.program import Program
 
 DRAWS = 200  # of the posterior, and of the prior
 MOSTLY = 0.5

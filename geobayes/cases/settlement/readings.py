@@ -19,17 +19,18 @@ from typing import Any
 
 import numpy as np
 
-from geobayes import units
+from geobayes._utils import units
+from geobayes._utils.errors import InputError
+from geobayes.cases import days
 from geobayes.cases.base import Readings, Row
-from geobayes.cases.settlement import days, fill
+from geobayes.cases.settlement import fill
 from geobayes.cases.settlement.schedule import Plan
 from geobayes.cases.settlement.spec import MOST_FILL, MOST_STAGES, SettlementCase, check_lifts
-from geobayes.errors import InputError
 from geobayes.priors.inputs import nominal
-from geobayes.survey import curves
-from geobayes.survey.grouping import Wanted
-from geobayes.survey.reader import Plates, find_plates
-from geobayes.tables.reader import Table
+from geobayes.readers.survey import curves
+from geobayes.readers.survey.grouping import Wanted
+from geobayes.readers.survey.reader import Plates, find_plates
+from geobayes.readers.tables.reader import Table
 
 FEWEST, FEW = 3, 8
 AHEAD = (30, 90, 180, 365)  # days

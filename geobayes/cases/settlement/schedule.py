@@ -6,12 +6,13 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from geobayes import units
-from geobayes.cases import borrowing
+from geobayes._utils import units
+from geobayes._utils.errors import InputError
+from geobayes.cases import days
+from geobayes.cases import pooled_prior as borrowing
 from geobayes.cases.base import Readings, Row
-from geobayes.cases.settlement import clocks, days, fill
+from geobayes.cases.settlement import clocks, fill
 from geobayes.cases.settlement.spec import SettlementCase
-from geobayes.errors import InputError
 from geobayes.mechanics import observational
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import nominal

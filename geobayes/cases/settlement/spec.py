@@ -10,24 +10,24 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from geobayes import units
+from geobayes._utils import units
+from geobayes._utils.errors import InputError
+from geobayes._utils.spec import Spec
+from geobayes.cases import days
 from geobayes.cases.base import Analysis, Case, Readings, Row, Timeline
 from geobayes.cases.limits import Limit, Threshold, check_names
-from geobayes.cases.settlement import days
 from geobayes.cases.settlement.model_error import LayeredModelError, ModelError
-from geobayes.cases.settlement.site import Site
-from geobayes.errors import InputError
+from geobayes.cases.site_spec import Site
 from geobayes.inference.settings import NUTS, Metropolis, method_of, with_usual
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Measure, marginals_of
-from geobayes.spec import Spec
 
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
     import xarray as xr
 
-    from geobayes.cases.settlement.lumped import OldLoad
+    from geobayes.cases.plate.model import OldLoad
     from geobayes.mechanics.consolidation import Column, State
     from geobayes.priors.joint import JointPrior
 
@@ -276,7 +276,7 @@ class SettlementCase(Case):
         return read(self, source)
 
     def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.settlement.graph import Graph
+        from geobayes.cases.settlement.model import Graph
 
         return Graph(self, readings).model
 

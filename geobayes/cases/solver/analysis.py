@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geobayes._backend.program import Program
+from geobayes._utils.errors import InputError
 from geobayes.cases.base import Analysis, Findings, Readings, Row
 from geobayes.cases.limits import Threshold
-from geobayes.cases.solver import graph
+from geobayes.cases.solver import model as graph
 from geobayes.cases.solver.forecasting import Forecaster
 from geobayes.cases.solver.layout import Layout, Spot
 from geobayes.cases.solver.running import Outcome, Runner
 from geobayes.cases.solver.spec import SolvedCase
 from geobayes.cases.solver.surrogate import Region, Space, Surrogate
-from geobayes.errors import InputError
 from geobayes.inference import mixture, sampling
-from geobayes.inference.program import Program
 from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Metropolis, Sampler
 from geobayes.reliability.problem import Problem

@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.linalg import solve_triangular
 
 from geobayes.cases.base import Readings
-from geobayes.cases.solver.graph import Errors
 from geobayes.cases.solver.layout import Layout, Spot
+from geobayes.cases.solver.model import Errors
 from geobayes.cases.solver.spec import SolvedCase
 from geobayes.cases.solver.surrogate import Space, Surrogate
 from geobayes.priors.inputs import nominal

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from geobayes._utils.errors import InputError
 from geobayes.cases.base import Readings, Row
 from geobayes.cases.solver.spec import Output, SolvedCase
-from geobayes.errors import InputError
-from geobayes.tables.header import words
-from geobayes.tables.reader import Table, read_table
-from geobayes.tables.source import DATE, Column, names
+from geobayes.readers.tables.header import words
+from geobayes.readers.tables.reader import Table, read_table
+from geobayes.readers.tables.source import DATE, Column, names
 
 MOST_READINGS = 1000
 PROFILE = "_profile"  # ends the quantity of a profile's points; the bare name is its peak

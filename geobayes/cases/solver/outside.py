@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
-from geobayes.cases.limit_state import read_function, write_function
-from geobayes.errors import InputError
-from geobayes.spec import Spec
-from geobayes.tables.source import ReadingsFile, TableSource, as_file
+from geobayes._utils.errors import InputError
+from geobayes._utils.spec import Spec
+from geobayes.cases.limit_state.spec import read_function, write_function
+from geobayes.readers.tables.source import ReadingsFile, TableSource, as_file
 
 PLACEHOLDER = re.compile(r"\{\{\s*(\w+)\s*(?::([^{}]*?))?\s*\}\}")
 File = Annotated[ReadingsFile, BeforeValidator(as_file)]

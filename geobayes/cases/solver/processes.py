@@ -7,8 +7,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from geobayes import workers
-from geobayes.errors import GeobayesError
+from geobayes._utils import workers
+from geobayes._utils.errors import GeobayesError
 
 _WINDOWS_SUFFIXES = (".exe", ".com", ".bat", ".cmd")
 

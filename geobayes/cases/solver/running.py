@@ -12,20 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from geobayes import workers
+from geobayes._utils import workers
+from geobayes._utils.errors import GeobayesError, InputError, suggest
+from geobayes._utils.identity import identity_of
+from geobayes._utils.store import Store, digest
 from geobayes.cases.solver import processes
 from geobayes.cases.solver.layout import Layout
 from geobayes.cases.solver.outside import PLACEHOLDER, BarredCommand, Command, RunTable
 from geobayes.cases.solver.spec import SolvedCase
-from geobayes.errors import GeobayesError, InputError, suggest
-from geobayes.identity import identity_of
 from geobayes.priors.inputs import nominal
-from geobayes.store import Store, digest
-from geobayes.tables.content import read_bytes
-from geobayes.tables.encoding import decode
-from geobayes.tables.header import words
-from geobayes.tables.reader import read_table
-from geobayes.tables.source import Column, ReadingsFile, opened
+from geobayes.readers.tables.content import read_bytes
+from geobayes.readers.tables.encoding import decode
+from geobayes.readers.tables.header import words
+from geobayes.readers.tables.reader import read_table
+from geobayes.readers.tables.source import Column, ReadingsFile, opened
 
 COMMAND_SECONDS = 3600.0
 

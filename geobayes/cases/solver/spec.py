@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from geobayes._utils.errors import InputError, suggest
+from geobayes._utils.spec import Count, Spec
 from geobayes.cases.base import DESIGN_METHODS, Analysis, Case, Readings, Timeline
 from geobayes.cases.limits import Limit, Threshold, check_names
 from geobayes.cases.solver.outside import Solver
-from geobayes.errors import InputError, suggest
 from geobayes.inference.settings import NUTS, Metropolis, with_usual
 from geobayes.priors.families import LogNormal, Prior
 from geobayes.priors.inputs import Input, Measure, Variables
-from geobayes.spec import Count, Spec
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from geobayes._backend.program import Program
 from geobayes.cases.base import Analysis, Findings, Readings, Row
 from geobayes.cases.limits import Threshold
-from geobayes.cases.strength import design, foundation, graph
-from geobayes.cases.strength.ground import Grounds, Total
-from geobayes.cases.strength.soundings import Site
+from geobayes.cases.strength import design, foundation
+from geobayes.cases.strength import model as graph
+from geobayes.cases.strength.field import Grounds, Total
+from geobayes.cases.strength.readings import Site
 from geobayes.cases.strength.spec import StrengthField, Volume
 from geobayes.fields.kriging import apart
 from geobayes.inference import sampling
 from geobayes.inference.diagnostics import describe
-from geobayes.inference.program import Program
 from geobayes.inference.sampling import Run
 from geobayes.inference.settings import NUTS, Sampler
 from geobayes.reliability.problem import Problem

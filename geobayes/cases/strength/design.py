@@ -7,9 +7,9 @@ import xarray as xr
 from scipy.stats import qmc
 
 from geobayes.cases.base import Row
-from geobayes.cases.strength import graph
-from geobayes.cases.strength.ground import Grounds
-from geobayes.cases.strength.soundings import Site
+from geobayes.cases.strength import model as graph
+from geobayes.cases.strength.field import Grounds
+from geobayes.cases.strength.readings import Site
 from geobayes.cases.strength.spec import Volume
 from geobayes.fields.kriging import apart
 from geobayes.inference import mixture

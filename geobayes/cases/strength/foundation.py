@@ -10,10 +10,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
+from geobayes._utils.errors import InputError
 from geobayes.cases.direct import Built
-from geobayes.cases.strength.ground import Grounds, Total
-from geobayes.cases.strength.soundings import Site
-from geobayes.errors import InputError
+from geobayes.cases.strength.field import Grounds, Total
+from geobayes.cases.strength.readings import Site
 from geobayes.mechanics.rupture import Rupture, rupture, stress_under_rectangle
 from geobayes.priors.correlation import Correlation
 from geobayes.priors.families import Beta, LogNormal, Normal, Prior

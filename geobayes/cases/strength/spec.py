@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from geobayes._utils.errors import InputError
+from geobayes._utils.spec import Spec
 from geobayes.cases.base import Analysis, Case, Readings
 from geobayes.cases.limits import Limit, Threshold, check_names
-from geobayes.errors import InputError
 from geobayes.inference.settings import NUTS, Metropolis, with_usual
 from geobayes.priors.families import Beta, LogNormal, Normal, Prior, ShiftedLogNormal
 from geobayes.priors.inputs import Measure, nominal
-from geobayes.spec import Spec
-from geobayes.tables.source import TableSource
+from geobayes.readers.tables.source import TableSource
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,7 +186,7 @@ class StrengthField(Case):
         return super().read(readings)
 
     def table(self, readings: Readings) -> pd.DataFrame:
-        from geobayes.cases.strength.soundings import Site
+        from geobayes.cases.strength.readings import Site
 
         return Site(self, readings).table()
 
@@ -227,12 +227,12 @@ class StrengthField(Case):
         return StrengthAnalysis(self)
 
     def _read(self, source: Any) -> Readings:
-        from geobayes.cases.strength.soundings import read
+        from geobayes.cases.strength.readings import read
 
         return read(self, source)
 
     def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.strength.graph import of_soundings
-        from geobayes.cases.strength.soundings import Site
+        from geobayes.cases.strength.model import of_soundings
+        from geobayes.cases.strength.readings import Site
 
         return of_soundings(Site(self, readings))[0]

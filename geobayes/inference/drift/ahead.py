@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.compiled.recurrence import Recurrence
+from geobayes._backend.recurrence import Recurrence
 from geobayes.inference.drift.terms import Curves, Filtered, Rows, Sizes
 
 _TINY = 1e-30  # keeps a square root's slope, and a ratio, finite at zero

@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.compiled.recurrence import Recurrence
+from geobayes._backend.recurrence import Recurrence
 from geobayes.inference.drift.estimate import Estimate, dot
 from geobayes.inference.drift.terms import CARRIED, Curves, Filtered, Rows, Sizes
 

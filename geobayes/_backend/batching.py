@@ -1,0 +1,74 @@
+"""A graph for one point, as a function of many. NumPy runs it where it can, which needs no compiling."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.compile.ops import ViewOp
+from pytensor.graph import RewriteDatabaseQuery, node_rewriter, rewrite_graph, vectorize_graph
+from pytensor.graph.rewriting.basic import out2in
+from pytensor.graph.traversal import toposort
+from pytensor.tensor import TensorVariable as Tensor
+from pytensor.tensor.basic import Join
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.math import Dot
+
+from geobayes._backend.operation import CompiledOp
+
+NUMPY = Mode("py", RewriteDatabaseQuery(["merge", "minimum_compile"]))
+
+
+def compile_batched(outputs: list[Tensor], replacements: Mapping[Tensor, Tensor], inputs: list[Tensor]) -> Any:
+    """`outputs` as a function of `inputs`, after `replacements`, some of which have a leading axis of rows."""
+    outputs = vectorise(outputs, replacements)
+    mode = NUMPY if suits_numpy(outputs) else "NUMBA"
+    return pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore", accept_inplace=True)
+
+
+def vectorise(outputs: list[Tensor], replacements: Mapping[Tensor, Tensor]) -> list[Tensor]:
+    outputs = rewrite_graph(outputs, include=("lower_xtensor",))  # for models written with pymc.dims
+    return for_numpy(vectorize_graph(outputs, replacements))
+
+
+def for_numpy(outputs: list[Tensor]) -> list[Tensor]:
+    return rewrite_graph(outputs, include=(), custom_rewrite=out2in(_unwrap, _spell_softplus))
+
+
+def suits_numpy(outputs: list[Tensor]) -> bool:
+    """Whether vectorised graphs leave no small operation to be looped over in Python."""
+    return not any(_needs_loop(node.op) for node in toposort(outputs))
+
+
+def needs_no_loop(outputs: list[Tensor]) -> bool:
+    """Whether vectorised graphs are nothing but arithmetic on whole arrays."""
+    return all(isinstance(node.op.core_op, Dot) for node in toposort(outputs) if isinstance(node.op, Blockwise))
+
+
+@node_rewriter([pt.softplus])
+def _spell_softplus(graph: Any, node: Any) -> list[Tensor]:
+    """PyTensor has no NumPy function for it, and would call Python on every element."""
+    (x,) = node.inputs
+    return [pt.maximum(x, 0) + pt.log1p(pt.exp(-pt.minimum(abs(x), 700)))]
+
+
+@node_rewriter([Blockwise])
+def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
+    """Undo the vectorising of operations that only pass their input on, see no row of points, or join."""
+    if isinstance(node.op.core_op, ViewOp):
+        return list(node.inputs)
+    if not (rows := node.op.batch_ndim(node)):
+        return node.op.core_op.make_node(*node.inputs).outputs
+    if isinstance(node.op.core_op, Join):  # of parts of which only some vary from row to row
+        count = next(each.shape[0] for each in node.inputs if not each.type.broadcastable[0])
+        parts = [pt.broadcast_to(each, (count, *tuple(each.shape)[1:])) for each in node.inputs]
+        return [pt.concatenate(parts, axis=node.op.core_op.axis + rows)]
+    return None
+
+
+def _needs_loop(op: Any) -> bool:
+    """A `CompiledOp` does enough work in each call for a loop in Python not to matter."""
+    if not isinstance(op, Blockwise) or isinstance(op.core_op, CompiledOp):
+        return False
+    return not (op.gufunc_spec or getattr(op.core_op, "gufunc_spec", None))

@@ -1,0 +1,1 @@
+"""`kind = "embankment"`: fill on layered ground, with or without vertical drains."""

@@ -1,0 +1,1 @@
+"""A user's own limit state, standing where a case stands."""

@@ -1,0 +1,1 @@
+"""`kind = "plate"`: one settlement plate, on ground about which nothing else is known."""

@@ -1,0 +1,1 @@
+"""`kind = "stone_columns"`: one layer of soft ground, improved by end-bearing stone columns."""

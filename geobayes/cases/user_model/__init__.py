@@ -1,0 +1,1 @@
+"""A user's own PyMC model, standing where a case stands."""

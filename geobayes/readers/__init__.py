@@ -1,0 +1,1 @@
+"""Files as they are delivered: plain tables, monitoring sheets and site investigation."""

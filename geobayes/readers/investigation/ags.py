@@ -1,0 +1,131 @@
+"""The CPTs and vane tests of an AGS file, with the places of their holes."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geobayes._utils import units
+from geobayes._utils.errors import InputError, listed
+from geobayes.readers.investigation.ags_groups import Group, delimiter_of, groups
+from geobayes.readers.investigation.found import table_of
+from geobayes.readers.tables import cells
+
+# For each kind of test: its groups in AGS 4, 4.2 and 3 with their results' headings; and the standard's unit for those
+_TESTS = {
+    "qc": ({"SCPT": "SCPT_RES", "CPTT": "CPTT_QC", "STCN": "STCN_RES"}, "MPa"),
+    "su": ({"IVAN": "IVAN_IVAN"}, "kPa"),
+}
+_HOLE_GROUPS = ("LOCA", "HOLE")
+_LENGTHS = {"x": "NATE", "y": "NATN", "local_x": "LOCX", "local_y": "LOCY", "ground_level": "GL"}
+_ANGLES = {"longitude": "LON", "latitude": "LAT"}
+_SEXAGESIMAL = re.compile(r"(-?)(\d+)[:° ]+(\d+)[:' ]+([\d.]+)[\" ]*([NSEW]?)")
+
+
+def tests(text: str, quantity: str, notes: list[str]) -> pd.DataFrame | None:
+    """None if the file has no CPT and no vane."""
+    every = groups(text)
+    may_have_commas = delimiter_of(text) != ","
+    parts = []
+    for kind, (results, unit) in _TESTS.items():
+        for group in every:
+            if results.get(group.name) not in group.headings or not group.rows:
+                continue
+            if kind == quantity:
+                parts.append(_readings(group, results[group.name], unit, may_have_commas, notes))
+            elif _id_heading(group) in group.headings:
+                parts.append(table_of(id=sorted(set(group.cells(_id_heading(group)))), is_other=True))
+    if not parts:
+        return None
+    table = pd.concat(parts, ignore_index=True)
+    tested = set(table.loc[~table["is_other"], "id"])
+    for column, by_hole in _places(every, set(table["id"]), tested, notes).items():
+        table[column] = table["id"].map(by_hole).astype(float)
+    return table
+
+
+def _id_heading(group: Group) -> str:
+    return "HOLE_ID" if "HOLE_ID" in group.headings else "LOCA_ID"
+
+
+def _readings(group: Group, result: str, unit: str, may_have_commas: bool, notes: list[str]) -> pd.DataFrame:
+    depth = f"{group.name}_DPTH"
+    if depth not in group.headings and f"{group.name}_PLEN" in group.headings:
+        depth = f"{group.name}_PLEN"
+    for heading in (_id_heading(group), depth):
+        if heading not in group.headings:
+            raise InputError(f"has no {heading}", place=f"group {group.name}")
+    group.check_widths()
+
+    def numbers(heading: str, typed: list[str | None], target: str) -> np.ndarray:
+        if not group.unit(heading):
+            notes.append(f"{heading} has no unit in the file, so it was taken to be in the AGS standard's, {target}.")
+        values = [_number(cell, may_have_commas) for cell in typed]
+        for (line, _), cell, value in zip(group.rows, typed, values, strict=True):
+            if cell is not None and math.isnan(value):
+                raise InputError(f"{cell[:40]!r} is not a number", place=f"line {line}, {heading}")
+        return np.array(values) * units.factor(group.unit(heading) or target, target)
+
+    typed = list(map(cells.tidy, group.cells(result)))
+    bounds = [""] * len(typed)
+    if group.name == "IVAN":  # the standard allows text here
+        typed, bounds = cells.without_bounds(typed)
+        for row, cell in enumerate(typed):
+            typed[row] = cell and re.sub(rf"(?i) *(?:{re.escape(group.unit(result) or unit)}|kpa)$", "", cell)
+            if cell is not None and math.isnan(_number(typed[row], may_have_commas)):
+                typed[row], bounds[row] = None, "?"
+    return table_of(
+        id=group.cells(_id_heading(group)),
+        depth=numbers(depth, list(map(cells.tidy, group.cells(depth))), "m"),
+        value=numbers(result, typed, unit),
+        bound=bounds,
+        remark=group.cells(f"{group.name}_REM"),
+    )
+
+
+def _places(every: list[Group], holes: set[str], tested: set[str], notes: list[str]) -> dict[str, dict[str, float]]:
+    """Each column of places, by hole. A second group of holes adds to the first, and other holes are not read."""
+    found: dict[str, dict[str, float]] = {column: {} for column in (*_LENGTHS, *_ANGLES)}
+    unreadable = []
+    for whole in (group for group in every if group.name in _HOLE_GROUPS):
+        ids = whole.cells(f"{whole.name}_ID")
+        replace(whole, rows=[row for row, hole in zip(whole.rows, ids, strict=True) if hole in tested]).check_widths()
+        for column, suffix in (_LENGTHS | _ANGLES).items():
+            heading = f"{whole.name}_{suffix}"
+            for hole, cell in zip(ids, map(cells.tidy, whole.cells(heading)), strict=True):
+                if hole not in holes or cell is None:
+                    continue
+                value = _angle(cell) if column in _ANGLES else _length(cell, whole.unit(heading))
+                if math.isnan(value):
+                    unreadable += [f"{heading} of {hole} ({cell[:20]!r})"] if hole in tested else []
+                elif not math.isclose(found[column].setdefault(hole, value), value, abs_tol=0.01) and hole in tested:
+                    raise InputError(f"gives {hole} a second, different {heading}", place=whole.place)
+    if unreadable:
+        notes.append(f"These could not be read as numbers, and count as unknown: {listed(unreadable)}.")
+    return found
+
+
+def _number(cell: str | None, may_have_commas: bool) -> float:
+    try:
+        value = float(cell.replace(",", ".") if cell and may_have_commas else cell or "nan")
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def _length(cell: str, unit: str) -> float:
+    is_decimal_comma = not re.fullmatch(r"\d{1,3},\d{3}", cell)  # 450,000 is no coordinate of 450 m
+    if unit and not units.converts(unit, "m"):
+        return math.nan
+    return _number(cell, is_decimal_comma) * units.factor(unit or "m", "m")
+
+
+def _angle(cell: str) -> float:
+    """Degrees, from a decimal or from degrees, minutes and seconds."""
+    parts = _SEXAGESIMAL.fullmatch(cell.upper())
+    if not parts:
+        return _number(cell, may_have_commas=True)
+    size = int(parts[2]) + int(parts[3]) / 60 + _number(parts[4], may_have_commas=True) / 3600
+    return -size if parts[1] or parts[5] in ("S", "W") else size
