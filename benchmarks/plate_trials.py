@@ -9,8 +9,11 @@ from common import ROOT
 from real_data import DATA, SCORER
 
 import geobayes as gb
+from geobayes.cases.analysis import analysis_of
+from geobayes.cases.reader import reader_of
 from geobayes.cases.settlement.forecasting import Forecaster
-from geobayes.cases.settlement.schedule import Plan, Schedule
+from geobayes.cases.settlement.load_history import LoadHistory
+from geobayes.cases.settlement.schedule import Schedule
 from geobayes.inference import sampling
 
 SHORT = gb.Metropolis(chains=2, draws=390, thin=12, tune=6000)
@@ -32,10 +35,12 @@ class Trial(NamedTuple):
 
 def forecast(case, readings, site, outcomes, sampler=SHORT):
     """`outcomes` are by day."""
-    plan, programs = Plan(case, readings), case.analysis().programs(readings)
+    plan, programs = LoadHistory(case, readings), analysis_of(case).programs(readings)
     with gb.parallel(workers=1):
-        points = sampling.draw(programs.fitting.with_data(Schedule(plan).data), sampler, np.random.default_rng(1))[0]
-    forecaster = Forecaster(programs.forecasting, points, plan, list(outcomes), outlook=False)
+        points = sampling.run_chains(
+            programs.fitting.with_data(Schedule(plan).data), sampler, np.random.default_rng(1)
+        )[0]
+    forecaster = Forecaster(programs.forecasting, points, plan, list(outcomes), with_outlook=False)
     scores = points.reshape(-1, points.shape[-1])
     return [
         Trial(site, outcome, scores, *(part.ravel() for part in forecaster.distribution("settlement", day)))
@@ -53,7 +58,7 @@ def real(case, path):
         nearest = {int(abs(days - min(cut + horizon, days[-1])).argmin()) for horizon in SCORER["HORIZONS"]}
         outcomes = {days[row]: settlement[row] for row in sorted(nearest) if days[row] > cut}
         if outcomes and (days <= cut).sum() >= FEWEST_READINGS:
-            readings = case.read(record.assign(**{"settlement (m)": settlement.where(days <= cut)}))
+            readings = reader_of(case).read(record.assign(**{"settlement (m)": settlement.where(days <= cut)}))
             found += forecast(case, readings, path.parent.name, outcomes)
     return found
 
@@ -68,10 +73,10 @@ def synthetic(case, seed):
         if rows["settlement (mm)"].count() > YOUNG:
             continue
         try:
-            readings = case.read(rows.drop(columns="plate"))
+            readings = reader_of(case).read(rows.drop(columns="plate"))
         except gb.InputError:  # it shows no trend yet
             continue
         read = later[later["plate"] == name].set_index("date")["settlement (mm)"]
-        outcomes = {case.locate(date.date(), readings): read[date] for date in dates}
+        outcomes = {reader_of(case).locate(date.date(), readings): read[date] for date in dates}
         found += forecast(case, readings, "synthetic", outcomes, SHORT.replace(thin=60))
     return found

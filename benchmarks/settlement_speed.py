@@ -12,6 +12,7 @@ from synthetic import FACTORS, curves, truth
 
 import geobayes as gb
 from geobayes._backend.program import Program
+from geobayes.inference.starts import starting_points
 
 
 def record(count):
@@ -37,7 +38,7 @@ def ensemble(case, readings, walkers, steps):
     density, rng = program.density(gradient=False), np.random.default_rng(0)
     np.random.seed(0)
     sampler = emcee.EnsembleSampler(walkers, program.size, density, vectorize=True)
-    seconds, _ = timed(sampler.run_mcmc, program.starts(density, walkers, rng), steps)
+    seconds, _ = timed(sampler.run_mcmc, starting_points(program, density, walkers, rng), steps)
     return seconds, min(float(az.ess(each)) for each in sampler.get_chain(discard=steps // 4).T)
 
 

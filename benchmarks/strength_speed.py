@@ -9,11 +9,13 @@ from common import ROOT, table, timed
 from scipy import linalg
 
 import geobayes as gb
-from geobayes._backend.kernels import one_thread_of_algebra
 from geobayes._backend.program import Program
-from geobayes.cases.strength import analysis
+from geobayes._utils.blas import single_threaded_blas
+from geobayes.cases.reader import reader_of
 from geobayes.cases.strength import model as graph
-from geobayes.cases.strength.readings import Site
+from geobayes.cases.strength.linking import with_link
+from geobayes.cases.strength.soundings import Soundings
+from geobayes.inference.sampling import Target, sample_posterior
 
 FOLDER = ROOT / "models" / "storebaelt"
 generate, case = runpy.run_path(FOLDER / "generate.py")["generate"], gb.load(FOLDER / "model.toml")
@@ -22,13 +24,13 @@ generate, case = runpy.run_path(FOLDER / "generate.py")["generate"], gb.load(FOL
 def site_of(case, depths, gaps=False):
     table = generate(depths=depths)[0]
     case = case.replace(base=depths / 10, vanes=None)
-    return Site(case, case.read(table[np.arange(len(table)) % 97 > 0] if gaps else table))
+    return Soundings(case, reader_of(case).read(table[np.arange(len(table)) % 97 > 0] if gaps else table))
 
 
 def one_evaluation(site):
     program = Program(graph.of_soundings(site)[0])
     density, point = program.density(gradient=False), np.zeros((1, program.size))
-    with one_thread_of_algebra():
+    with single_threaded_blas():
         return min(timeit.repeat(lambda: density(point), number=10, repeat=5)) / 10
 
 
@@ -39,17 +41,24 @@ def dense(site):
 
     def solve():
         factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        white = linalg.solve_triangular(factor, site.values.ravel() - 0.946, lower=True, check_finite=False)
+        white = linalg.solve_triangular(factor, site.log_qc.ravel() - 0.946, lower=True, check_finite=False)
         return -0.5 * white @ white - np.log(np.diag(factor)).sum()
 
     return timed(solve)[0]
 
 
+def sample(site, seed):
+    model, inputs = graph.of_soundings(site)
+    rng = np.random.default_rng([seed, 1])
+    run = sample_posterior(Target(Program(model, peaked=True), inputs.parameters(), rng), case.sampler)
+    return with_link(site, run, rng)
+
+
 def posterior(site):
-    with one_thread_of_algebra():
-        analysis.sample(site, case.sampler, 1)
-        seconds, (run, _) = timed(analysis.sample, site, case.sampler, 0)
-    assert not run.diagnostics["failures"]
+    with single_threaded_blas():
+        sample(site, 1)
+        seconds, (run, _) = timed(sample, site, 0)
+    assert not run.diagnostics.failures
     return seconds
 
 
@@ -59,7 +68,7 @@ times = {
     "The same with 1% of gaps": one_evaluation(site_of(case, 150, gaps=True)),
     "Log likelihood, 90,000 points": one_evaluation(large),
     "Whole posterior of the soundings, 9,000 points": posterior(small),
-    "The same with 90 vanes, 16 of them censored": posterior(Site(case, case.read())),
+    "The same with 90 vanes, 16 of them censored": posterior(Soundings(case, reader_of(case).read())),
     "Whole posterior of the soundings, 90,000 points": posterior(large),
 }
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

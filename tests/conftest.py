@@ -11,6 +11,9 @@ import pytest
 from hypothesis import settings
 
 import geobayes as gb
+from geobayes.cases.plausible import input_notices
+from geobayes.cases.reader import reader_of
+from geobayes.records.notices import texts_of
 
 ROOT = Path(__file__).parents[1]
 TNEC = ROOT / "models" / "tnec"
@@ -43,10 +46,31 @@ def words_of(report):
 
 
 def quietly(function, *arguments, **options):
-    """For tests that read a result's `warnings` themselves. Anywhere else a geobayes warning fails the test."""
+    """For tests that read a result's `warnings` themselves. A fit that does not converge still fails the test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gb.GeobayesWarning)
+        warnings.simplefilter("error", gb.ConvergenceWarning)
+        return function(*arguments, **options)
+
+
+def converged_or_not(function, *arguments, **options):
+    """For tests that judge `converged` themselves, or whose fits are cut short on purpose."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gb.GeobayesWarning)
         return function(*arguments, **options)
+
+
+def readings_of(case, source=...):
+    """A case's checked readings."""
+    return reader_of(case).read(source)
+
+
+def notes_of(readings):
+    return texts_of(readings.notices)
+
+
+def input_warnings(case):
+    return texts_of(input_notices(case.inputs()))
 
 
 @pytest.fixture(autouse=True)

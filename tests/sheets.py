@@ -11,8 +11,8 @@ import pytest
 
 import geobayes as gb
 from geobayes._utils import units
-from geobayes.cases.base import Readings
-from geobayes.site.records import read_any
+from geobayes.records.readings import Readings
+from geobayes.site.readings import read_any
 
 FAULTS = Path(__file__).parent / "faults"
 _CONTROL = list(csv.reader((FAULTS / "control.csv").read_text().splitlines()))[1:]
@@ -94,16 +94,16 @@ def read(path, **options):
 
 
 def plates(found):
-    return {"": found} if isinstance(found, Readings) else found.readings
+    return {"": found} if isinstance(found, Readings) else found.by_name
 
 
 def millimetres(readings):
-    return [row["value"] * units.factor(row["unit"], "mm") for row in readings.rows]
+    return [row.value * units.factor(row.unit, "mm") for row in readings.rows]
 
 
 def fills(readings):
     """The fill at each reading, or None if it is unknown."""
-    corners = readings.context["fill"]
+    corners = readings.context.fill
     return np.interp(readings.stages(), *np.transpose(corners)).tolist() if corners else None
 
 

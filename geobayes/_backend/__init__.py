@@ -1,1 +1,1 @@
-"""Loops over time as single PyTensor operations, with their equations taken from PyTensor graphs."""
+"""Compiled loops, kernels and the nutpie adapter: the only code that uses another library's non-public parts."""

@@ -18,6 +18,7 @@ from pytensor.tensor.math import Dot
 from geobayes._backend.operation import CompiledOp
 
 NUMPY = Mode("py", RewriteDatabaseQuery(["merge", "minimum_compile"]))
+_MAX_EXPONENT = 700  # beyond it, exp(-x) underflows
 
 
 def compile_batched(outputs: list[Tensor], replacements: Mapping[Tensor, Tensor], inputs: list[Tensor]) -> Any:
@@ -27,13 +28,15 @@ def compile_batched(outputs: list[Tensor], replacements: Mapping[Tensor, Tensor]
     return pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore", accept_inplace=True)
 
 
-def vectorise(outputs: list[Tensor], replacements: Mapping[Tensor, Tensor]) -> list[Tensor]:
-    outputs = rewrite_graph(outputs, include=("lower_xtensor",))  # for models written with pymc.dims
-    return for_numpy(vectorize_graph(outputs, replacements))
+def vectorise(outputs: list[Tensor], replacements: Mapping[Any, Any]) -> list[Tensor]:
+    plain: Any = rewrite_graph(outputs, include=("lower_xtensor",))  # for models written with pymc.dims
+    vectorised: Any = vectorize_graph(plain, replacements)
+    return for_numpy(vectorised)
 
 
 def for_numpy(outputs: list[Tensor]) -> list[Tensor]:
-    return rewrite_graph(outputs, include=(), custom_rewrite=out2in(_unwrap, _spell_softplus))
+    rewritten: Any = rewrite_graph(outputs, include=(), custom_rewrite=out2in(_unwrap, _spell_softplus))
+    return rewritten
 
 
 def suits_numpy(outputs: list[Tensor]) -> bool:
@@ -50,7 +53,7 @@ def needs_no_loop(outputs: list[Tensor]) -> bool:
 def _spell_softplus(graph: Any, node: Any) -> list[Tensor]:
     """PyTensor has no NumPy function for it, and would call Python on every element."""
     (x,) = node.inputs
-    return [pt.maximum(x, 0) + pt.log1p(pt.exp(-pt.minimum(abs(x), 700)))]
+    return [pt.maximum(x, 0) + pt.log1p(pt.exp(-pt.minimum(abs(x), _MAX_EXPONENT)))]
 
 
 @node_rewriter([Blockwise])
@@ -58,12 +61,13 @@ def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
     """Undo the vectorising of operations that only pass their input on, see no row of points, or join."""
     if isinstance(node.op.core_op, ViewOp):
         return list(node.inputs)
-    if not (rows := node.op.batch_ndim(node)):
+    row_axes = node.op.batch_ndim(node)
+    if not row_axes:
         return node.op.core_op.make_node(*node.inputs).outputs
     if isinstance(node.op.core_op, Join):  # of parts of which only some vary from row to row
         count = next(each.shape[0] for each in node.inputs if not each.type.broadcastable[0])
         parts = [pt.broadcast_to(each, (count, *tuple(each.shape)[1:])) for each in node.inputs]
-        return [pt.concatenate(parts, axis=node.op.core_op.axis + rows)]
+        return [pt.concatenate(parts, axis=node.op.core_op.axis + row_axes)]
     return None
 
 

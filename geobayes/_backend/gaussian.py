@@ -7,6 +7,7 @@ the time to compile. Here the density is one operation whose gradient follows fr
 import inspect
 import math
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,38 +15,41 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.random.basic import MvNormalRV
 
+from geobayes._backend import internals
 from geobayes._backend.jit import njit
 
 
 @njit(cache=True, error_model="numpy", fastmath=False)
 def _density(residual: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     size = len(residual)
-    precision, weights, log_density = np.empty((size, size)), np.zeros(size), np.empty(())
+    precision = np.empty((size, size))
+    weights = np.zeros(size)
+    log_density = np.empty(())
     for i in range(size):
         for j in range(size):
             precision[i, j] = covariance[i, j]
-    total = size * math.log(2 * math.pi)
+    deviance = size * math.log(2 * math.pi)
     # Gauss-Jordan elimination in place. A positive-definite matrix needs no pivoting.
     for k in range(size):
         pivot = precision[k, k]
-        total += math.log(pivot) if pivot > 0 else math.inf
+        deviance += math.log(pivot) if pivot > 0 else math.inf
         precision[k, k] = 1.0
         for j in range(size):
             precision[k, j] /= pivot
         for i in range(size):
             if i != k:
-                factor, precision[i, k] = precision[i, k], 0.0
+                factor = precision[i, k]
+                precision[i, k] = 0.0
                 for j in range(size):
                     precision[i, j] -= factor * precision[k, j]
     for i in range(size):
         for j in range(size):
             weights[i] += precision[i, j] * residual[j]
-        total += weights[i] * residual[i]
-    log_density[()] = -0.5 * total if total < math.inf else -math.inf
+        deviance += weights[i] * residual[i]
+    log_density[()] = -0.5 * deviance if deviance < math.inf else -math.inf
     return log_density, weights, precision
 
 
@@ -61,33 +65,35 @@ def _fill_batch(residuals: Any, covariances: Any, log_densities: Any, weights: A
 
 
 def _over_batch(residual: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, ...]:
-    batch, size = np.broadcast_shapes(residual.shape[:-1], covariance.shape[:-2]), residual.shape[-1]
+    batch = np.broadcast_shapes(residual.shape[:-1], covariance.shape[:-2])
+    size = residual.shape[-1]
     cores = [(size,), (size, size), (), (size,), (size, size)]
     arrays = [np.empty(batch + core) for core in cores]
-    arrays[0][...], arrays[1][...] = residual, covariance
+    arrays[0][...] = residual
+    arrays[1][...] = covariance
     _fill_batch(*(array.reshape(math.prod(batch), *core) for array, core in zip(arrays, cores, strict=True)))
     return tuple(arrays[2:])
 
 
-class NormalDensity(Op):
+class _NormalDensity(Op):
     """(residual r, symmetric covariance K) -> (log density, K^-1 r, K^-1). The first is -inf if K is singular."""
 
     __props__ = ()
     gufunc_signature = "(n),(n,n)->(),(n),(n,n)"
     gufunc_spec = (f"{__name__}._over_batch", 2, 3)
 
-    def make_node(self, residual: Tensor, covariance: Tensor) -> Apply:
-        inputs = [pt.as_tensor(each).astype("float64") for each in (residual, covariance)]
+    def make_node(self, *residual_and_covariance: Any) -> Apply:
+        inputs = [pt.as_tensor(each).astype("float64") for each in residual_and_covariance]
         return Apply(self, inputs, [pt.dscalar(), pt.dvector(), pt.dmatrix()])
 
-    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
         for cell, value in zip(outputs, _over_batch(*inputs), strict=True):
             cell[0] = value
 
     def infer_shape(self, *arguments: Any) -> list[Any]:
         return [(), *arguments[-1]]
 
-    def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         _, weights, precision = outputs
         on_density, on_weights, on_precision = (None if isinstance(c.type, DisconnectedType) else c for c in cotangents)
         terms = []
@@ -100,8 +106,13 @@ class NormalDensity(Op):
         return [pt.add(*parts) if len(parts) > 1 else parts[0] for parts in zip(*terms, strict=True)]
 
 
-@register_funcify_default_op_cache_key(NormalDensity)
-def _compiled_density(op: NormalDensity, **options: Any) -> tuple[Any, int]:
+def normal_density(residual: Tensor, covariance: Tensor) -> Any:
+    """For the residual r and the covariance K: the log density, K^-1 r, and K^-1."""
+    return _NormalDensity()(residual, covariance)
+
+
+@internals.numba_form_of(_NormalDensity, with_own_key=False)
+def _compiled_density(op: _NormalDensity, **options: Any) -> tuple[Any, int]:
     return _density, zlib.crc32(inspect.getsource(_density.py_func).encode())  # PyTensor's cache cannot see into it
 
 
@@ -119,4 +130,4 @@ class SmallMvNormal(pm.MvNormal):
         return pm.Distribution.dist.__func__(cls, [mean, covariance], **options)
 
     def logp(value: Tensor, mean: Tensor, covariance: Tensor) -> Tensor:
-        return NormalDensity()(value - mean, covariance)[0]
+        return normal_density(value - mean, covariance)[0]

@@ -4,16 +4,15 @@ The gradient of an embankment's forecast has two thousand small operations aroun
 minutes for it, and FORM needs a hundred evaluations.
 """
 
-import ctypes
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
 from pytensor import scalar as scalars
 from pytensor.compile.ops import ViewOp
-from pytensor.graph import Apply, Constant, graph_replace
+from pytensor.graph import Constant
 from pytensor.tensor import TensorType
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.blockwise import Blockwise
@@ -21,120 +20,120 @@ from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.utils import import_func_from_string
 
 from geobayes._backend.batching import NUMPY, for_numpy
-from geobayes._backend.kernels import Call
+from geobayes._backend.calls import Call, PythonCall
+from geobayes._backend.graphs import substituted
+from geobayes._backend.kernels import KernelGraph
 from geobayes._backend.operation import CompiledOp
 
-_DOUBLES = ctypes.POINTER(ctypes.c_double)
-_SIGNATURE = ctypes.CFUNCTYPE(
-    ctypes.c_int64, ctypes.c_uint64, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.POINTER(ctypes.c_int64)
-)
 
-type _Step = tuple[Callable[..., Any], list[int], list[int], list[int]]  # and its inputs, outputs and last uses
+class _Step(NamedTuple):
+    """One operation. Its values are slots in a list; those in `spent` are needed no more after it."""
+
+    function: Callable[..., Any]
+    inputs: list[int]
+    outputs: list[int]
+    spent: list[int]
 
 
-class Interpreted:
-    """As `kernels.Kernel`. Whatever does not depend on the point is worked out once, when the data is bound."""
+class InterpretedKernel:
+    """Whatever does not depend on the point is worked out once, when the data is bound."""
 
-    def __init__(self, point: Tensor, data: Sequence[Tensor], scalar: Tensor, vector: Tensor) -> None:
-        arrays = {variable: variable.type() for variable in data}
-        outputs = for_numpy(graph_replace([scalar, vector], arrays, strict=False))
-        options = {"mode": NUMPY, "on_unused_input": "ignore", "accept_inplace": True}
-        graph = pytensor.function([point, *arrays.values()], outputs, **options).maker.fgraph
-        slots = {variable: index for index, variable in enumerate(dict.fromkeys([*graph.inputs, *graph.variables]))}
-        self._values = [variable.data if isinstance(variable, Constant) else None for variable in slots]
-        self._outputs = [slots[output] for output in graph.outputs]
+    def __init__(self, graph: KernelGraph, data: Sequence[Tensor]) -> None:
+        merged = _merged(graph, data)
+        slots = {variable: index for index, variable in enumerate(dict.fromkeys([*merged.inputs, *merged.variables]))}
+        self._constants = [variable.data if isinstance(variable, Constant) else None for variable in slots]
+        self._outputs = [slots[output] for output in merged.outputs]
         self._once: list[_Step] = []
         self._each_time: list[_Step] = []
-        varying, nodes = {graph.inputs[0]}, graph.toposort()
+
+        nodes = merged.toposort()
         last_use = {variable: node for node in nodes for variable in node.inputs}
+        varying = {merged.inputs[0]}
         for node in nodes:
-            spent = [each for each in varying.intersection(node.inputs) - {*graph.outputs} if last_use[each] is node]
-            steps = self._once if varying.isdisjoint(node.inputs) else self._each_time
-            varying.update(node.outputs if steps is self._each_time else ())
-            takes, gives, frees = ([slots[v] for v in each] for each in (node.inputs, node.outputs, spent))
-            steps.append((_function(node), takes, gives, frees))
+            varying_inputs = varying.intersection(node.inputs)
+            step = _Step(
+                function=_function(node),
+                inputs=[slots[each] for each in node.inputs],
+                outputs=[slots[each] for each in node.outputs],
+                spent=[slots[each] for each in varying_inputs - set(merged.outputs) if last_use[each] is node],
+            )
+            if varying_inputs:
+                varying.update(node.outputs)
+                self._each_time.append(step)
+            else:
+                self._once.append(step)
 
     def bind(self, data: Sequence[np.ndarray], capacity: int) -> Call:
-        values = [None, *data, *self._values[1 + len(data) :]]
-        _run(self._once, values)
+        fixed = [None, *data, *self._constants[1 + len(data) :]]  # the first slot is the point's
+        _run(self._once, fixed)
 
         def evaluate(point: np.ndarray) -> list[Any]:
-            found = _run(self._each_time, [point, *values[1:]])
-            return [found[slot] for slot in self._outputs]
+            values = [point, *fixed[1:]]
+            _run(self._each_time, values)
+            return [values[slot] for slot in self._outputs]
 
-        return _InterpretedCall(evaluate, capacity)
-
-
-class _InterpretedCall(Call):
-    """Compiled loops reach it by `address`. An exception cannot pass through them, so `check` raises it afterwards."""
-
-    def __init__(self, evaluate: Callable[[np.ndarray], list[Any]], capacity: int) -> None:
-        self._evaluate, self._errors = evaluate, list[BaseException]()
-        self._callback = _SIGNATURE(self._from_compiled)
-        self.capacity, self.table = capacity, np.array([capacity], dtype=np.int64)
-        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-
-    def check(self) -> None:
-        if self._errors:
-            raise self._errors.pop()
-
-    def _from_compiled(self, size: int, point: Any, vector: Any, scalar: Any, table: Any) -> int:
-        try:
-            if not self._errors:
-                scalars, vectors = self._run(np.ctypeslib.as_array(point, (1, size)).copy(), table[0])
-                scalar[0], np.ctypeslib.as_array(vector, (table[0],))[:] = scalars[0], vectors[0]
-                return 0 if np.isfinite(scalars[0]) else 2
-        except BaseException as error:  # Ctrl-C too
-            self._errors.append(error)
-        return 1
-
-    def _run(self, points: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-        scalars, vectors = np.empty(len(points)), np.full((len(points), width), np.nan)
-        for row, point in enumerate(points):
-            scalar, vector = self._evaluate(point)
-            vectors[row, : len(vector)] = vector[:width]
-            scalars[row] = scalar if np.isfinite(scalar) and np.isfinite(vector[:width]).all() else -np.inf
-        return scalars, vectors
+        return PythonCall(evaluate, capacity)
 
 
-def _run(steps: list[_Step], values: list[Any]) -> list[Any]:
+def _merged(graph: KernelGraph, data: Sequence[Tensor]) -> Any:
+    """The function graph of the point and the data, with equal operations done once."""
+    arrays = {variable: variable.type() for variable in data}
+    outputs = for_numpy(substituted([graph.scalar, graph.vector], arrays))
+    inputs = [graph.point, *arrays.values()]
+    return pytensor.function(inputs, outputs, mode=NUMPY, on_unused_input="ignore", accept_inplace=True).maker.fgraph
+
+
+def _run(steps: list[_Step], values: list[Any]) -> None:
     with np.errstate(all="ignore"):
         for function, inputs, outputs, spent in steps:
             result = function(*[values[slot] for slot in inputs])
-            for slot, value in zip(outputs, [result] if len(outputs) == 1 else result, strict=False):
+            results = [result] if len(outputs) == 1 else result
+            for slot, value in zip(outputs, results, strict=False):
                 values[slot] = value
             for slot in spent:
                 values[slot] = None
-    return values
 
 
-def _function(node: Apply) -> Callable[..., Any]:
+def _function(node: Any) -> Callable[..., Any]:
     """PyTensor's own Python code for an operation checks so much that it is ten times slower on small arrays."""
-    op, dtype = node.op, getattr(node.outputs[0], "dtype", "")
+    op = node.op
     if isinstance(op, ViewOp):
         return lambda value: value
     if isinstance(op, Blockwise) and isinstance(op.core_op, CompiledOp):
         return partial(_over_batch, op.core_op, op.batch_ndim(node))
     if isinstance(op, DimShuffle) and not op.drop:
-        order, widen = tuple(op.shuffle), tuple(None if axis == "x" else slice(None) for axis in op.new_order)
-        return lambda value: np.asarray(value).transpose(order)[widen]
-    if isinstance(op, Elemwise):
-        kind, spec = op.scalar_op, getattr(op.scalar_op, "nfunc_spec", None)
-        values = node.inputs[1:] if isinstance(kind, scalars.Switch) else node.inputs
-        if isinstance(kind, scalars.Second):
-            return lambda like, value: value + np.zeros(np.shape(like), dtype)
-        if isinstance(kind, scalars.Cast | scalars.Identity):
-            return partial(np.asarray, dtype=dtype)
-        if spec and dtype in ("float64", "bool") and any(each.dtype == "float64" for each in values[:2]):
-            function = import_func_from_string(spec[0])
-            return function if len(node.inputs) == spec[1] else lambda *terms: reduce(function, terms)
-    arrays = [isinstance(each.type, TensorType) for each in node.inputs]
+        order = tuple(op.shuffle)
+        new_axes = tuple(None if axis == "x" else slice(None) for axis in op.new_order)
+        return lambda value: np.asarray(value).transpose(order)[new_axes]
+    elementwise = _elementwise(node) if isinstance(op, Elemwise) else None
+    return elementwise or _by_perform(node)
+
+
+def _elementwise(node: Any) -> Callable[..., Any] | None:
+    """NumPy's function, where it is sure to give the same type."""
+    scalar_op = node.op.scalar_op
+    dtype = node.outputs[0].dtype
+    if isinstance(scalar_op, scalars.Second):
+        return lambda like, value: value + np.zeros(np.shape(like), dtype)
+    if isinstance(scalar_op, scalars.Cast | scalars.Identity):
+        return partial(np.asarray, dtype=dtype)
+    operands = node.inputs[1:] if isinstance(scalar_op, scalars.Switch) else node.inputs
+    keeps_type = dtype in ("float64", "bool") and any(each.dtype == "float64" for each in operands[:2])
+    numpy_form = getattr(scalar_op, "nfunc_spec", None)
+    if not numpy_form or not keeps_type:
+        return None
+    name, arity, _ = numpy_form
+    function: Callable[..., Any] = import_func_from_string(name)
+    return function if len(node.inputs) == arity else lambda *terms: reduce(function, terms)
+
+
+def _by_perform(node: Any) -> Callable[..., Any]:
+    is_array = [isinstance(each.type, TensorType) for each in node.inputs]
 
     def perform(*inputs: Any) -> Any:
         cells: list[list[Any]] = [[None] for _ in node.outputs]
-        op.perform(
-            node, [np.asarray(each) if array else each for each, array in zip(inputs, arrays, strict=True)], cells
-        )
+        arguments = [np.asarray(each) if array else each for each, array in zip(inputs, is_array, strict=True)]
+        node.op.perform(node, arguments, cells)
         return cells[0][0] if len(cells) == 1 else [cell[0] for cell in cells]
 
     return perform

@@ -3,30 +3,44 @@
 Numba offers no public way to do that, so two methods of its cache are wrapped. They serve PyTensor's code too.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from numba import njit
-from numba.core.caching import Cache
-
-__all__ = ["njit"]
-
-_load, _save = Cache.load_overload, Cache.save_overload
+import numba
 
 
-def _load_or_forget(cache: Any, *arguments: Any) -> Any:
-    try:
-        return _load(cache, *arguments)
-    except Exception:  # unpickling a damaged file can raise anything
-        with suppress(OSError):
-            cache.flush()
-        return None
+def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    decorator: Callable[[Callable[..., Any]], Any] = numba.njit(**options)
+    return decorator
 
 
-def _save_if_possible(cache: Any, *arguments: Any) -> None:
-    with suppress(Exception):  # the code is compiled already, and will only be compiled again next time
-        _save(cache, *arguments)
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other compiled code calls."""
+    return njit(error_model="numpy", fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
-Cache.load_overload = _load_or_forget
-Cache.save_overload = _save_if_possible
+def _make_cache_forgiving(cache_class: Any) -> None:
+    load = cache_class.load_overload
+    save = cache_class.save_overload
+
+    def load_or_forget(cache: Any, *arguments: Any) -> Any:
+        try:
+            return load(cache, *arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(cache: Any, *arguments: Any) -> None:
+        with suppress(Exception):  # the code is compiled already, and will only be compiled again next time
+            save(cache, *arguments)
+
+    cache_class.load_overload = load_or_forget
+    cache_class.save_overload = save_if_possible
+
+
+with suppress(ImportError, AttributeError):
+    from numba.core.caching import Cache
+
+    _make_cache_forgiving(Cache)

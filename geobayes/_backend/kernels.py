@@ -1,130 +1,130 @@
-"""PyTensor graphs as C-callable functions that are cached on disk and take their data by pointer.
+"""PyTensor graphs as C-callable functions that are cached on disk and take their data by pointer; see `calls`.
 
-nutpie and the Metropolis loop call the same signature, which is nutpie's:
-
-    int64 kernel(uint64 size, double *point, double *vector, double *scalar, void *table)
-
-The table holds the capacity of `vector`, then the address and shape of each data array. A kernel returns 0, or a
-positive number where its graph has no finite value. nutpie's own wrapper is compiled afresh in every process, which
-takes longer than everything else in a run; this one is stored in PyTensor's cache beside the graph it calls.
+nutpie's own wrapper is compiled afresh in every process, which takes longer than everything else in a run. This one is
+stored in PyTensor's cache beside the graph that it calls.
 """
 
+import threading
 import warnings
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 from hashlib import sha256
 from itertools import batched
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numba
 import numpy as np
+import pytensor
 from numba import types
-from pytensor import In, config
-from pytensor.compile.aliasing import add_supervisor_to_fgraph
 from pytensor.compile.mode import get_mode
-from pytensor.graph import FunctionGraph, graph_inputs, graph_replace
-from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
+from pytensor.graph import FunctionGraph, graph_inputs
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.inference import metropolis_loop as loops
+from geobayes._backend import internals
+from geobayes._backend.calls import FINITE, NOT_FINITE, RAISED, Call, CompiledCall, PythonCall, as_pointer
+from geobayes._backend.graphs import substituted
 
+_MAX_TUPLE = 25  # Python builds a tuple of over 30 items from a list, which Numba cannot follow
 _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-_SOURCE = """
+_SOURCE = f"""
 def kernel(size, point_, vector_, scalar_, table_):
-    table = carray(table_, ({entries},), np.int64)
-    arguments = (carray(point_, (np.int64(size),)),){arrays}
+    table = carray(table_, ({{entries}},), np.int64)
+    arguments = (carray(point_, (np.int64(size),)),){{arrays}}
     try:
         scalar, vector = graph(*arguments)
     except Exception:
-        return 1
+        return {RAISED}
     scalar_[0] = scalar.item()
     finite = np.isfinite(scalar_[0])
     for i in range(min(table[0], vector.size)):
         vector_[i] = vector[i]
         finite &= np.isfinite(vector[i])
-    return 0 if finite else 2
+    return {FINITE} if finite else {NOT_FINITE}
 """
 
 
-class Kernel:
-    """`scalar` and `vector` as a compiled function of `point` and of the shared variables in `data`."""
+class KernelGraph(NamedTuple):
+    """A `scalar` and a `vector`, as graphs of the `point`."""
 
-    def __init__(self, point: Tensor, data: Sequence[Tensor], scalar: Tensor, vector: Tensor) -> None:
-        needed = set(graph_inputs([scalar, vector]))
+    point: Tensor
+    scalar: Tensor
+    vector: Tensor
+
+
+class Kernel(Protocol):
+    """A graph as a function of its point, and of the shared variables in `data`."""
+
+    def __init__(self, graph: KernelGraph, data: Sequence[Tensor]) -> None: ...
+
+    def bind(self, data: Sequence[np.ndarray], capacity: int) -> Call:
+        """Attach values, in the order of the constructor's `data`. At most `capacity` of the vector is returned."""
+
+
+def quickest_kernel() -> type[Kernel]:
+    return CompiledKernel if internals.can_compile_kernels() else PublicKernel
+
+
+class CompiledKernel:
+    def __init__(self, graph: KernelGraph, data: Sequence[Tensor]) -> None:
+        outputs = [graph.scalar, graph.vector]
+        needed = set(graph_inputs(outputs))
         self._used = [index for index, variable in enumerate(data) if variable in needed]
         arrays = {data[index]: data[index].type() for index in self._used}
-        inputs = [point, *arrays.values()]
-        graph = FunctionGraph(inputs, graph_replace([scalar, vector], arrays), copy_inputs=False)
-        add_supervisor_to_fgraph(graph, [In(variable) for variable in inputs], accept_inplace=True)
-        mode = get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
-        # With fast maths, freshly compiled and cached code round differently, and a seed would not repeat a result.
-        with config.change_flags(mode=mode, numba__fastmath=False):
-            mode.optimizer.rewrite(graph)
-            function, key = numba_funcify_and_cache_key(graph)
+        function, key = _numba_function([graph.point, *arrays.values()], substituted(outputs, arrays))
 
-        views, entry = [], 1
-        for array in arrays:
-            shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(array.ndim))
-            views.append(f"carray(as_pointer(table[{entry}]), ({shape}), np.{np.dtype(array.dtype).type.__name__})")
-            entry += 1 + array.ndim
-        # Python builds a tuple of over 30 items from a list, which Numba cannot follow.
-        source = _SOURCE.format(
-            entries=entry, arrays="".join(f" + ({', '.join(part)},)" for part in batched(views, 25))
-        )
+        source = _wrapper_source(arrays)
         key = key and sha256(f"{key}exact{source}".encode()).hexdigest()
-        names = {"__name__": __name__, "np": np, "carray": numba.carray, "as_pointer": loops.as_pointer}
-        wrapper = compile_numba_function_src(source, "kernel", names | {"graph": function}, cache_key=key)
+        names = {"__name__": __name__, "np": np, "carray": numba.carray, "as_pointer": as_pointer, "graph": function}
+        wrapper = internals.compile_source(source, "kernel", names, cache_key=key)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cannot cache compiled function", numba.NumbaWarning)
-            self.compiled = numba.cfunc(_SIGNATURE, cache=bool(key and config.numba__cache))(wrapper)
+            self._compiled = numba.cfunc(_SIGNATURE, cache=bool(key and pytensor.config.numba__cache))(wrapper)
 
-    def bind(self, data: Sequence[np.ndarray], capacity: int) -> "Call":
-        """Attach values, in the order of the constructor's `data`. At most `capacity` of the vector is returned."""
-        return Call(self.compiled, [data[index] for index in self._used], capacity)
-
-
-class Call:
-    """A kernel with its data. It keeps both alive, since compiled code holds only their addresses."""
-
-    def __init__(self, compiled: Any, arrays: Sequence[np.ndarray], capacity: int) -> None:
-        self.compiled, self.address = compiled, compiled.address
-        self._arrays = [np.array(array, order="C") for array in arrays]
-        entries = [number for array in self._arrays for number in (array.ctypes.data, *array.shape)]
-        self.capacity, self.table = capacity, np.array([capacity, *entries], dtype=np.int64)
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        """The scalar at each row of `points`; -inf where it or the vector is not finite."""
-        return self._run(points, self.capacity)[0]
-
-    def both(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The scalar and the vector at one point: for a density, its value and its gradient."""
-        scalars, vectors = self._run(point[None], self.capacity)
-        return float(scalars[0]), vectors[0]
-
-    def rows(self, points: np.ndarray, width: int) -> np.ndarray:
-        """The vector, which must have at most `width` elements, at each row of `points`."""
-        return self._run(points, width)[1]
-
-    def check(self) -> None:
-        """Raise whatever went wrong while a compiled loop was calling this."""
-
-    def _run(self, points: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-        scalars, vectors, table = np.empty(len(points)), np.full((len(points), width), np.nan), self.table.copy()
-        table[0] = width
-        loops.evaluate(self.address, table, np.ascontiguousarray(points, dtype=float), scalars, vectors)
-        return scalars, vectors
+    def bind(self, data: Sequence[np.ndarray], capacity: int) -> Call:
+        return CompiledCall(self._compiled, [data[index] for index in self._used], capacity)
 
 
-def one_thread_of_algebra() -> Any:
-    """A context for many small products and factorisations, which the libraries' own threads would only slow."""
-    return _controller().limit(limits=1, user_api="blas")
+class PublicKernel:
+    """By `pytensor.function`, which compiled loops must reach through Python."""
+
+    def __init__(self, graph: KernelGraph, data: Sequence[Tensor]) -> None:
+        arrays = {variable: variable.type() for variable in data}
+        outputs = substituted([graph.scalar, graph.vector], arrays)
+        inputs = [graph.point, *arrays.values()]
+        self._function = pytensor.function(inputs, outputs, mode=_mode(), on_unused_input="ignore")
+        self._lock = threading.Lock()  # a PyTensor function serves one caller at a time
+
+    def bind(self, data: Sequence[np.ndarray], capacity: int) -> Call:
+        def evaluate(point: np.ndarray) -> Any:
+            with self._lock:
+                return self._function(point, *data)
+
+        return PythonCall(evaluate, capacity)
 
 
-@cache
-def _controller() -> Any:
-    import scipy.linalg  # noqa: F401 (loads the library that Numba calls)
-    from threadpoolctl import ThreadpoolController
+def _mode() -> Any:
+    """A parameter outside its range gives a log density of -inf, and not an exception."""
+    return get_mode("NUMBA").including("local_check_parameter_to_ninf_switch")
 
-    return ThreadpoolController()
+
+def _numba_function(inputs: list[Any], outputs: Any) -> tuple[Any, str | None]:
+    """The rewritten graph as a Numba function; and its key in PyTensor's cache, if it can be cached."""
+    graph = FunctionGraph(inputs, outputs, copy_inputs=False)
+    internals.add_supervisor(graph, [pytensor.In(variable) for variable in inputs], accept_inplace=True)
+    mode = _mode()
+    # With fast maths, freshly compiled and cached code round differently, and a seed would not repeat a result.
+    with pytensor.config.change_flags(mode=mode, numba__fastmath=False):
+        mode.optimizer.rewrite(graph)
+        function, key = internals.to_numba(graph)
+    return function, key
+
+
+def _wrapper_source(arrays: Iterable[Tensor]) -> str:
+    views = []
+    entry = 1  # of the table; the first is the capacity
+    for array in arrays:
+        shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(array.ndim))
+        views.append(f"carray(as_pointer(table[{entry}]), ({shape}), np.{np.dtype(array.dtype).type.__name__})")
+        entry += 1 + array.ndim
+    tuples = "".join(f" + ({', '.join(part)},)" for part in batched(views, _MAX_TUPLE))
+    return _SOURCE.format(entries=entry, arrays=tuples)

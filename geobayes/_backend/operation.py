@@ -9,12 +9,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.graph.replace import _vectorize_node
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.blockwise import vectorize_node_fallback
 
+from geobayes._backend import internals
 from geobayes._backend.jit import njit
 
 
@@ -38,12 +36,14 @@ class CompiledOp(Op):
         again: "Callable[[], CompiledOp] | None" = None,
     ) -> None:
         self.key = sha256(f"{function.__name__}{signature}{source}".encode()).hexdigest()
-        CACHED_SRC_FUNCTIONS[function] = self.key
-        self.function = njit(cache=True, nogil=True, error_model="numpy", fastmath=False)(function)
-        self.backward, self.differentiable, self._again = backward, differentiable, again
-        self.dims = [
-            [re.findall(r"\w+", each) for each in re.findall(r"\(.*?\)", side)] for side in signature.split("->")
-        ]
+        can_cache = internals.cached_sources is not None
+        if can_cache:
+            internals.cached_sources[function] = self.key
+        self.function = njit(cache=can_cache, nogil=True, error_model="numpy", fastmath=False)(function)
+        self.backward = backward
+        self.differentiable = differentiable
+        self._again = again
+        self.input_dims, self.output_dims = map(_dimensions, signature.split("->"))
         self.gufunc_signature = re.sub(r"\b(\d+)", r"n\1", signature)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
@@ -53,29 +53,27 @@ class CompiledOp(Op):
         return str(self.function.__name__)
 
     def make_node(self, *inputs: Any) -> Apply:
-        outputs = [pt.tensor(dtype="float64", shape=[None] * len(dims)) for dims in self.dims[1]]
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * len(dims)) for dims in self.output_dims]
         return Apply(self, [pt.as_tensor(each).astype("float64") for each in inputs], outputs)
 
     def run(self, *inputs: np.ndarray) -> Sequence[np.ndarray]:
         """The outputs for these arrays. Any number of threads may call it at once."""
         # Each layout of an array would be compiled separately.
         results = self.function(*(each if each.flags.carray else np.array(each, order="C") for each in inputs))
-        return results if len(self.dims[1]) > 1 else [results]
+        return results if len(self.output_dims) > 1 else [results]
 
-    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
         for cell, value in zip(outputs, self.run(*inputs), strict=True):
             cell[0] = value
 
     def infer_shape(self, *arguments: Any) -> list[list[Any]]:
-        pairs = [
-            pair
-            for dims, shape in zip(self.dims[0], arguments[-1], strict=True)
-            for pair in zip(dims, shape, strict=True)
-        ]
-        lengths = dict(reversed(pairs))
-        return [[int(dim) if dim.isdigit() else lengths[dim] for dim in dims] for dims in self.dims[1]]
+        lengths: dict[str, Any] = {}
+        for dims, shape in zip(self.input_dims, arguments[-1], strict=True):
+            for dim, length in zip(dims, shape, strict=True):
+                lengths.setdefault(dim, length)
+        return [[int(dim) if dim.isdigit() else lengths[dim] for dim in dims] for dims in self.output_dims]
 
-    def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         if self.backward is None:
             raise NotImplementedError(f"{self} has no derivative; compiled loops have first derivatives only")
         given = [
@@ -83,11 +81,16 @@ class CompiledOp(Op):
             for output, cotangent in zip(outputs[: self.differentiable], cotangents, strict=False)
         ]
         backward = self.backward if isinstance(self.backward, CompiledOp) else self.backward()
-        slopes = backward(*inputs, *outputs, *given, return_list=True)
+        slopes: Any = backward(*inputs, *outputs, *given, return_list=True)
         return [pt.specify_shape(slope, each.type.shape) for slope, each in zip(slopes, inputs, strict=True)]
 
 
-@register_funcify_and_cache_key(CompiledOp)
+def _dimensions(side: str) -> list[list[str]]:
+    """From "(t,n),(4)": [["t", "n"], ["4"]]."""
+    return [re.findall(r"\w+", shape) for shape in re.findall(r"\(.*?\)", side)]
+
+
+@internals.numba_form_of(CompiledOp, with_own_key=True)
 def _for_numba(op: CompiledOp, **options: Any) -> tuple[Any, str]:
     return op.function, op.key
 
@@ -96,9 +99,9 @@ class RowsOp(CompiledOp):
     """One whose first input and only output have an axis of independent rows, so that one call takes a whole batch."""
 
 
-@_vectorize_node.register(RowsOp)
-def _as_more_rows(op: RowsOp, node: Apply, rows: Tensor, *others: Tensor) -> Any:
+@internals.vectorised_form_of(RowsOp)
+def _as_more_rows(op: RowsOp, node: Any, rows: Tensor, *others: Tensor) -> Any:
     if any(new.ndim > old.ndim for new, old in zip(others, node.inputs[1:], strict=True)):
         return vectorize_node_fallback(op, node, rows, *others)
-    out = op(rows.reshape((-1, rows.shape[-1])), *others)
+    out: Any = op(rows.reshape((-1, rows.shape[-1])), *others)
     return [out.reshape((*tuple(rows.shape)[:-1], out.shape[-1]))]

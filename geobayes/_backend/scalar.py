@@ -9,12 +9,14 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
-import numba
 import pytensor.tensor as pt
-from pytensor.graph import Apply, Constant
+from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 
+from geobayes._backend.jit import inner
+
+# Python's spelling of each scalar operation
 _FORMS = {
     "Sub": "{} - {}", "TrueDiv": "{} / {}", "Neg": "-{}", "Pow": "{} ** {}", "Sqr": "{0} * {0}", "Abs": "abs({})",
     "Exp": "math.exp({})", "Log": "math.log({})", "Log1p": "math.log1p({})", "Sqrt": "math.sqrt({})",
@@ -36,7 +38,8 @@ class ScalarFunction:
     """
 
     def __init__(self, equations: Callable[..., Sequence[Tensor]], inputs: int, fixed: int = 0) -> None:
-        self._variables, self._fixed = [pt.dscalar() for _ in range(inputs)], fixed
+        self._variables = [pt.dscalar() for _ in range(inputs)]
+        self._fixed = fixed
         self._outputs = [pt.as_tensor(output) for output in equations(*self._variables)]
         self.outputs = len(self._outputs)
         self.source = _write("forward", self._variables, self._outputs)
@@ -47,7 +50,7 @@ class ScalarFunction:
         """Written only on demand: Metropolis-Hastings needs no derivatives, and they take the longest to derive."""
         cotangents = [pt.dscalar() for _ in self._outputs]
         total = pt.add(*(output * cotangent for output, cotangent in zip(self._outputs, cotangents, strict=True)))
-        slopes = pt.grad(total, self._variables[self._fixed :], disconnected_inputs="ignore")
+        slopes: Any = pt.grad(total, self._variables[self._fixed :], disconnected_inputs="ignore")
         return _write("backward", self._variables + cotangents, slopes)
 
     @cached_property
@@ -61,15 +64,9 @@ def _compile(name: str, source: str) -> Any:
     return inner(names[name])
 
 
-def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other compiled code calls."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", fastmath=False, **options)(function)
-
-
-def _by_depth(outputs: Sequence[Tensor]) -> list[Apply]:
+def _by_depth(outputs: Sequence[Tensor]) -> list[Any]:
     """The operations, with those that do not depend on each other side by side, so that a processor overlaps them."""
-    depths: dict[Apply, int] = {}
+    depths: dict[Any, int] = {}
     for node in toposort(outputs):
         depths[node] = 1 + max(depths.get(each.owner, 0) for each in node.inputs)
     return sorted(depths, key=depths.__getitem__)
@@ -79,11 +76,12 @@ def _write(name: str, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> st
     names = {variable: f"x{index}" for index, variable in enumerate(inputs)}
     lines: dict[str, str] = {}  # by expression, so that a repeated one is computed once
 
-    def spell(variable: Tensor) -> str:
+    def spell(variable: Any) -> str:
         return f"({float(variable.data)!r})" if isinstance(variable, Constant) else names[variable]
 
     for node in _by_depth(outputs):
-        kind, arguments = type(node.op.scalar_op).__name__, [spell(each) for each in node.inputs]
+        kind = type(node.op.scalar_op).__name__
+        arguments = [spell(each) for each in node.inputs]
         expression = _CHAINS[kind].join(arguments) if kind in _CHAINS else _FORMS[kind].format(*arguments)
         names[node.outputs[0]] = lines.setdefault(expression, f"v{len(lines)}")
     body = "".join(f"    {variable} = {expression}\n" for expression, variable in lines.items())

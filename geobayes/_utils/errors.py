@@ -1,11 +1,13 @@
 """The exceptions and warnings that geobayes raises, and the wording they share."""
 
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
-Keys = tuple[str | int, ...]
+Keys = tuple[str | int, ...]  # the way to one value in a specification, as ("stages", 1, "depth")
+
+MAX_LISTED = 10
 
 
 class GeobayesError(Exception):
@@ -42,28 +44,50 @@ class ConvergenceWarning(GeobayesWarning):
     """The sampler failed its diagnostics twice. The result is marked `converged = False`."""
 
 
-def announce(messages: list[str], converged: bool) -> None:
-    """Raise a result's warnings in the code that asked for it."""
-    for message in messages:
-        category = ConvergenceWarning if not converged and "did not converge" in message else GeobayesWarning
-        warnings.warn(message, category, stacklevel=3)
+@contextmanager
+def under_keys(*keys: str | int) -> Iterator[None]:
+    """Say of an `InputError` from within that it concerns the value at these keys."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, keys=keys) from None
+
+
+def describe_failure(error: Exception) -> str:
+    """What a worker raised, in words. An error that is not ours needs its type."""
+    return str(error) if isinstance(error, GeobayesError) else f"{type(error).__name__}: {error}"
 
 
 def spell(keys: Keys) -> str:
     """Write ("stages", 1, "depth") as stages[2].depth: people count from one."""
-    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
+    steps = (f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
+    return "".join(steps).removeprefix(".")
 
 
-def listed(names: Iterable[str], most: int = 10) -> str:
+def listed(names: Iterable[str], most: int = MAX_LISTED) -> str:
     """Names for a message: the first few, and how many more there are."""
     every = list(names)
     shown = ", ".join(every[:most])
-    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+    if len(every) <= most:
+        return shown
+    return f"{shown} and {len(every) - most:,} more"
+
+
+def first_few(names: Iterable[str]) -> str:
+    """Names for a message: the first few alone."""
+    return ", ".join(list(names)[:MAX_LISTED])
+
+
+def choose_from(choices: Iterable[str]) -> str:
+    """The end of a message that lists what is allowed."""
+    every = list(choices)
+    return "choose from " + ", ".join(every) if every else "there is none to choose from"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: its nearest neighbour, or else all the choices."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    if near := get_close_matches(word.lower(), by_lower_case, n=1):
-        return f"did you mean {by_lower_case[near[0]]!r}?"
-    return "choose from " + ", ".join(by_lower_case.values()) if by_lower_case else "there is none to choose from"
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"did you mean {by_lower_case[nearest[0]]!r}?"
+    return choose_from(by_lower_case.values())

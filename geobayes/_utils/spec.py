@@ -7,6 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from geobayes._utils.errors import InputError, Keys, suggest
 
+_MAX_QUOTED = 80  # characters of a wrong value, in a message
+
 
 class Spec(BaseModel):
     """A frozen set of named inputs. Anything wrong with them raises `InputError`."""
@@ -83,14 +85,21 @@ def with_part(whole: Any, keys: Keys, part: Any) -> Any:
         raise InputError(error.cause, keys=(key, *error.keys)) from None
     if isinstance(whole, Spec):
         return whole.replace(**{key: changed})
-    return (*whole[:key], changed, *whole[key + 1 :]) if isinstance(whole, tuple) else {**whole, key: changed}
+    if isinstance(whole, tuple):
+        return (*whole[:key], changed, *whole[key + 1 :])
+    return {**whole, key: changed}
+
+
+def as_choice(given: object) -> str:
+    """Both "Monte Carlo" and "monte-carlo" give "monte_carlo"."""
+    return str(given).strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def select[S: Spec](table: Mapping[str, Any], key: str, classes: Mapping[str, type[S]]) -> S:
     """Build the one of `classes` that `table[key]` names, from the rest of the table."""
     if key not in table:
         raise InputError("missing; choose from " + ", ".join(classes), keys=(key,))
-    name = str(table[key]).strip().lower().replace("-", "_").replace(" ", "_")
+    name = as_choice(table[key])
     if name not in classes:
         raise InputError(f"unknown {key} {table[key]!r}; {suggest(name, classes)}", keys=(key,))
     return classes[name](**{**table, key: name})
@@ -106,10 +115,13 @@ Count = Annotated[int, BeforeValidator(_not_boolean)]
 
 
 def _explain(problem: Mapping[str, Any]) -> InputError:
-    keys, context = problem["loc"], problem.get("ctx", {})
-    if isinstance(inner := context.get("error"), InputError):
+    """One of pydantic's errors, in an engineer's words."""
+    keys = problem["loc"]
+    context = problem.get("ctx", {})
+    inner = context.get("error")
+    if isinstance(inner, InputError):
         return InputError(inner.cause, keys=keys + inner.keys)
-    found = repr(problem["input"])[:80]
+    found = repr(problem["input"])[:_MAX_QUOTED]
     match problem["type"]:
         case "missing":
             cause = "missing; this input is required"

@@ -12,20 +12,21 @@ from typing import Any
 import numpy as np
 
 from geobayes._utils.atomic import write_files
-from geobayes._utils.workers import Local, completed
+from geobayes._utils.workers import Local, Progress, completed, no_progress
 
-_OURS = re.compile(r"[0-9a-f]{32}\.json|\..*\.[0-9a-f]{8}\.part")
+KEY_LENGTH = 32  # hexadecimal digits
+_OURS = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}\.json|\..*\.[0-9a-f]{{8}}\.part")  # a piece, or a draft
 
 
 @cache
-def code(part: str = "") -> str:
+def code_digest(part: str = "") -> str:
     """A digest of geobayes, or of a part of it. Another version, released or not, may give other numbers."""
     sources = sorted((Path(__file__).parents[1] / part).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:KEY_LENGTH]
 
 
 def pack(array: np.ndarray) -> dict[str, Any]:
@@ -39,16 +40,19 @@ def unpack(packed: Mapping[str, Any]) -> np.ndarray:
 class Store:
     """One JSON file for each piece, written whole as soon as it is done. Without a `folder` nothing is kept."""
 
-    def __init__(self, folder: Path | None, progress: Callable[[str], None] = lambda text: None) -> None:
-        self.folder, self.progress = folder, progress
-        self.used: set[str] = set()
-        self.fresh: set[str] = set()
+    def __init__(self, folder: Path | None, progress: Progress = no_progress) -> None:
+        self.folder = folder
+        self.progress = progress
+        self.used: set[str] = set()  # the keys that were asked for,
+        self.fresh: set[str] = set()  # and those that were worked out in this run
 
     def get(self, key: str) -> Any:
         """None if it is not there, or is damaged."""
         self.used.add(key)
+        if not self.folder:
+            return None
         try:
-            found = json.loads((self.folder / f"{key}.json").read_bytes()) if self.folder else {}
+            found = json.loads((self.folder / f"{key}.json").read_bytes())
             return found["value"] if found["key"] == key else None
         except (OSError, ValueError, KeyError, TypeError):
             return None

@@ -9,6 +9,11 @@ from typing import Any
 
 from geobayes._utils.errors import InputError
 
+DAYS_PER_YEAR = 365.25
+SECONDS_PER_DAY = 86_400.0
+_MAX_NUMBER = 1e300
+_MAX_UNIT_LENGTH = 60  # characters
+
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|%|1/).*?)?\s*")
 # Names with one-digit powers, multiplied and divided. Pint would evaluate any arithmetic it was given.
 _UNIT = re.compile(r"(?:1/)?(?:(?:[^\W\d]++|%)(?:\*\*-?\d)?[ */()]*)+")
@@ -54,7 +59,7 @@ def split(value: Any) -> tuple[float, str | None]:
         value, unit = float(match[1]), match[2]
     if isinstance(value, bool) or not issubclass(type(value), Real):
         raise InputError(f'expected a number, or a number with its unit such as "135 ft", but found {value!r}')
-    if not -1e300 < value < 1e300:
+    if not -_MAX_NUMBER < value < _MAX_NUMBER:
         raise InputError(f"expected a finite number but found {value}")
     return float(value), unit
 
@@ -110,7 +115,8 @@ def _plain(unit: str) -> str:
 def _tidy(unit: str) -> str:
     """Engineers' spellings (KN/m3, kNm²/m, m^2, mAOD) in pint's."""
     text = _plain(unit)
-    if length := _LEVEL.fullmatch(text) or _DEPTH.fullmatch(text):
+    length = _LEVEL.fullmatch(text) or _DEPTH.fullmatch(text)
+    if length:
         return length[length.lastindex or 1].lower()
     text = re.sub(r"\s*[·⋅.]\s*", "*", text.replace("^", "**"))
     text = re.sub(r"\b([kKMG]?N)m(?![a-z])", r"\1*m", text)
@@ -123,7 +129,7 @@ def _parse(unit: str, like: Any = None) -> Any:
     """Of the ways to take a unit, the first with the dimension of `like`; or else the first that pint knows."""
     text = _tidy(unit)
     found = []
-    if not text or (len(text) <= 60 and _UNIT.fullmatch(text)):
+    if not text or (len(text) <= _MAX_UNIT_LENGTH and _UNIT.fullmatch(text)):
         as_weight = re.sub(r"[A-Za-z]+", lambda name: _WEIGHTS.get(name[0], name[0]), text)
         for spelling in dict.fromkeys((text, as_weight, text.lower())):
             try:

@@ -1,26 +1,30 @@
 """The one seam through which independent pieces of work reach other processes and machines."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, Literal
 
+from geobayes._utils import pools
 from geobayes._utils.errors import GeobayesError, InputError
 
-FEWEST_FOR_A_PROCESS = 5  # fits; starting one costs about as much
+MIN_FITS_FOR_A_PROCESS = 5  # starting one costs about as much
 CONNECT_SECONDS = 10
-_MOST_CHUNKS = 64
+WAIT_FOR_WORKERS_SECONDS = 60
+_MAX_CHUNKS = 64
 
 type Local = Literal["fits", "threads", "processes"]
+type Progress = Callable[[str], None]  # is told what is being done
 
 
-class LostWork(GeobayesError):
-    """The worker died, and so did the one that took over."""
+def no_progress(text: str) -> None:
+    """For work that nobody watches."""
 
 
 class Scratch(dict[Any, Any]):
@@ -74,7 +78,7 @@ def _connect(address: str) -> Any:
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}", keys=("scheduler",)) from None
     try:
-        client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
+        client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_SECONDS)
     except TimeoutError:
         client.close()
         raise InputError(f"the Dask scheduler at {address!r} has no workers", keys=("scheduler",)) from None
@@ -83,7 +87,8 @@ def _connect(address: str) -> Any:
 
 def cores() -> int:
     """How many processors this process may use."""
-    if (choice := _CHOSEN.get()) and choice.workers:
+    choice = _CHOSEN.get()
+    if choice and choice.workers:
         return choice.workers
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -97,38 +102,36 @@ def completed[T](
     the first is done here, so that the others find its compiled code on disk. "processes" is for work that
     starts quickly; it is done here if there is one core, or if it cannot be pickled.
     """
-    waiting, chosen = deque(range(len(tasks))), (_CHOSEN.get() or _Choice()).executor
+    waiting = deque(range(len(tasks)))
+    chosen = (_CHOSEN.get() or _Choice()).executor
     if chosen:
-        sent = work if isinstance(chosen, ThreadPoolExecutor) else partial(_unpacked_call, _packed(work))
-        yield from _through(chosen, sent, tasks, waiting, len(tasks))
+        sent = work if isinstance(chosen, ThreadPoolExecutor) else pools.portable(work)
+        yield from pools.through(chosen, sent, tasks, waiting, len(tasks))
     elif local == "threads":
-        with ThreadPoolExecutor(cores()) as pool:
-            try:
-                yield from _through(pool, work, tasks, waiting, 2 * cores())
-            except BaseException:
-                for stop in list(_STOPS):
-                    stop()
-                raise
-    elif local == "processes" and cores() > 1 and tasks and _travels(work):
-        yield from _in_processes(work, tasks, waiting, min(cores(), len(tasks)))
+        yield from _in_threads(work, tasks, waiting)
+    elif local == "processes" and cores() > 1 and tasks and pools.can_travel(work):
+        yield from pools.in_processes(work, tasks, waiting, min(cores(), len(tasks)))
     else:
-        count = min(cores(), len(tasks) // FEWEST_FOR_A_PROCESS) if local == "fits" else 1
-        for _ in range(1 if count > 1 else len(tasks)):
+        processes = min(cores(), len(tasks) // MIN_FITS_FOR_A_PROCESS) if local == "fits" else 1
+        done_here = 1 if processes > 1 else len(tasks)
+        for _ in range(done_here):
             index = waiting.popleft()
             try:
                 yield index, work(tasks[index])
             except Exception as error:
                 yield index, error
-        yield from _in_processes(work, tasks, waiting, count)
+        yield from pools.in_processes(work, tasks, waiting, processes)
 
 
 def mapped[T](work: Callable[[Any], T], tasks: Sequence[Any], local: Local = "fits") -> list[T]:
     """The results in order. Many small tasks travel in chunks. Of those that fail, the first one's error is raised."""
-    size = -(-len(tasks) // _MOST_CHUNKS) if local == "threads" else 1
-    chunks = [tasks[start : start + size] for start in range(0, len(tasks), size or 1)]
-    found, results = dict(completed(partial(_each, work), chunks, local)), list[T]()
+    size = max(math.ceil(len(tasks) / _MAX_CHUNKS), 1) if local == "threads" else 1
+    chunks = [tasks[start : start + size] for start in range(0, len(tasks), size)]
+    by_chunk = dict(completed(partial(_each, work), chunks, local))
+    results: list[T] = []
     for index in range(len(chunks)):
-        if isinstance(chunk := found[index], Exception):
+        chunk = by_chunk[index]
+        if isinstance(chunk, Exception):
             raise chunk
         results += chunk
     return results
@@ -146,115 +149,25 @@ def stopping(stop: Callable[[], None]) -> Iterator[None]:
 
 def within[T](seconds: float, work: Callable[[Any], T], task: Any) -> T:
     """In a process of its own, since nothing else can be stopped. Starting that process is not counted."""
-    with _processes(1) as pool:
-        pool.submit(_prepare, packed := _packed(work)).result()
-        if not wait([future := pool.submit(_unpacked_call, packed, task)], seconds).done:
+    portable = pools.portable(work)
+    with pools.processes(1) as pool:
+        pool.submit(portable.load).result()
+        future = pool.submit(portable, task)
+        if not wait([future], seconds).done:
             raise GeobayesError(f"it was stopped at the time-out of {seconds:g} s")
-        return future.result()
-
-
-def _prepare(packed: bytes) -> None:
-    _unpacked(packed)
-
-
-def _travels(work: Any) -> bool:
-    try:
-        return bool(_packed(work))
-    except Exception:
-        return False
+        result: T = future.result()
+        return result
 
 
 def _each[T](work: Callable[[Any], T], chunk: Sequence[Any]) -> list[T]:
     return [work(task) for task in chunk]
 
 
-def _in_processes(work: Any, tasks: Sequence[Any], waiting: deque[int], count: int) -> Iterator[tuple[int, Any]]:
-    """A death breaks the whole pool. What was under way is then tried alone, so that only the cause is lost."""
-    while waiting:
-        suspects = []
-        with _processes(count) as pool:
-            for index, result in _through(pool, work, tasks, waiting, count + 1, give_up=False):
-                if isinstance(result, LostWork):
-                    suspects.append(index)
-                else:
-                    yield index, result
-        for index in suspects:
-            with _processes(1) as pool:
-                yield from _through(pool, work, tasks, deque([index]), 1)
-
-
-@contextmanager
-def _processes(count: int) -> Iterator[Executor]:
-    """Fresh interpreters on every platform. Unlike the standard pool, loky does not run the user's script again."""
-    from loky import ProcessPoolExecutor
-
-    single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),), env=single)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-def _start_worker(parent: int) -> None:
-    import gc
-    import threading
-    import time
-
-    import psutil
-
-    def watch() -> None:
-        """A worker whose run was killed must not linger."""
-        with suppress(psutil.NoSuchProcess):
-            while psutil.Process(parent).status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    gc.set_threshold(200_000)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _through(
-    pool: Executor, work: Any, tasks: Sequence[Any], waiting: deque[int], most: int, give_up: bool = True
-) -> Iterator[tuple[int, Any]]:
-    """If the pool breaks, what was under way is lost; and, with `give_up`, so is what still waits."""
-    running: dict[Future[Any], int] = {}
-    broken = False
-    try:
-        while running or (waiting and not broken):
-            while waiting and not broken and len(running) < most:
-                index = waiting.popleft()
-                try:
-                    running[pool.submit(work, tasks[index])] = index
-                except BrokenExecutor:
-                    broken = True
-                    yield index, LostWork("its worker was lost")
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                error = BrokenExecutor() if future.cancelled() else future.exception()
-                broken |= isinstance(error, BrokenExecutor)
-                if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-                    error = LostWork("its worker was lost")
-                yield running.pop(future), error or future.result()
-        while waiting and give_up:
-            yield waiting.popleft(), LostWork("the workers were lost")
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def _packed(work: Any) -> bytes:
-    import cloudpickle
-
-    return bytes(cloudpickle.dumps(work))
-
-
-def _unpacked_call(packed: bytes, task: Any) -> Any:
-    return _unpacked(packed)(task)
-
-
-@lru_cache(maxsize=4)
-def _unpacked(packed: bytes) -> Any:
-    """Once for each worker, so that what the work compiles serves its later tasks."""
-    import cloudpickle
-
-    return cloudpickle.loads(packed)
+def _in_threads(work: Any, tasks: Sequence[Any], waiting: deque[int]) -> Iterator[tuple[int, Any]]:
+    with ThreadPoolExecutor(cores()) as pool:
+        try:
+            yield from pools.through(pool, work, tasks, waiting, 2 * cores())
+        except BaseException:
+            for stop in list(_STOPS):
+                stop()
+            raise

@@ -1,1 +1,1 @@
-"""Model files, saved results and the shipped examples."""
+"""The public functions and their results; model files, saved results and the shipped examples."""

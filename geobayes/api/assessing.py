@@ -5,18 +5,23 @@ from typing import Any
 
 import pandas as pd
 
-from geobayes._utils.errors import ConvergenceError, InputError, announce, suggest
-from geobayes._utils.spec import with_part
-from geobayes.api.results import Fit
+from geobayes._utils.errors import ConvergenceError, InputError, choose_from, suggest
+from geobayes.api.results import Fit, result_of
 from geobayes.api.updating import as_case
-from geobayes.cases.assessment import Subject, converged_posterior
 from geobayes.cases.base import Case
-from geobayes.cases.limits import TIME, Sweep
+from geobayes.cases.limit_spec import Sweep
+from geobayes.cases.limits import Threshold, limits_of
+from geobayes.cases.reader import reader_of
 from geobayes.cases.remembering import one_question
-from geobayes.cases.sweeping import Dial, run_sweep
+from geobayes.cases.subject import Subject, converged_posterior
+from geobayes.cases.sweeping import ParameterSweep, run_sweep
 from geobayes.inference.settings import check_seed
+from geobayes.records.base import as_plain
+from geobayes.records.notices import announce
 from geobayes.reliability.result import Reliability
 from geobayes.reliability.settings import read_method
+
+_DESIGN_TRIALS = 5  # values across the range, to bracket the design
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +41,20 @@ class Design:
 def assess(subject: Any, limit: Any = None, *, method: Any = "form", seed: int = 0) -> Reliability:
     """The probability that one limit is not met.
 
-    `subject` is a case, a `LimitState` or a `pm.Model`, or the `Fit` of one. A case that names readings is updated
-    with them first. `limit` is a limit's name, which may be left out if there is only one, or a new limit; for a
-    PyMC model it is a scalar tensor that is zero or less at failure. `method` is a name, or settings such as
-    `MonteCarlo(samples=10**6)`. A method that fails raises `ConvergenceError`.
+    A method that fails raises `ConvergenceError`.
+
+    Parameters
+    ----------
+    subject
+        A case, a `LimitState` or a `pm.Model`, or the `Fit` of one. A case that names readings is updated with them.
+    limit
+        A limit's name, which may be left out if there is only one, or a new limit. For a PyMC model it is a scalar
+        tensor that is zero or less at failure.
+    method
+        A name, or settings such as `MonteCarlo(samples=10**6)`.
     """
     result = _subject(subject, limit, seed).solve(read_method(method))
-    announce(list(result.warnings), converged=True)
+    announce(result.notices)
     return result
 
 
@@ -54,9 +66,9 @@ def sweep(
 
     Varying the "threshold" adds the response's `cdf` and `pdf`, and needs no values.
     """
-    curve, warnings = run_sweep(_subject(subject, limit, seed), Sweep(vary=vary, values=values, method=method))
-    announce(warnings, converged=True)
-    return pd.json_normalize(curve["rows"], sep="_").astype({"beta": float, "pf": float})
+    swept, notices = run_sweep(_subject(subject, limit, seed), Sweep(vary=vary, values=values, method=method))
+    announce(notices)
+    return pd.json_normalize(as_plain(swept.rows), sep="_").astype({"beta": float, "pf": float})
 
 
 @one_question()
@@ -65,37 +77,42 @@ def design(
 ) -> Design:
     """The value of `vary`, in the range `between`, that gives the target `beta`. The rest is as for `sweep`."""
     asked = Sweep(vary=vary, between=between, target_beta=beta, method=method)
-    dial = Dial(_subject(subject, limit, seed), vary, asked.method)
-    value, result = dial.meeting(asked.target_beta or 0.0, *dial.scan(asked, count=5))
-    announce(list(result.warnings), converged=True)
-    case, threshold = dial.subject.case, dial.subject.threshold
-    if dial.knob:
-        case = dial.knob.turn(case, value)
-    elif vary == TIME:
-        case = with_part(case, ("limits", threshold.index, "at"), value)
-    return Design(value, dial.unit, result, case)
+    sweeper = ParameterSweep(_subject(subject, limit, seed), vary, asked.method)
+    value, result = sweeper.solve_for_beta(asked.target_beta or 0.0, sweeper.scan(asked, _DESIGN_TRIALS))
+    announce(result.notices)
+    return Design(value, sweeper.unit, result, sweeper.case_at(value))
 
 
 def _subject(subject: Any, limit: Any, seed: int) -> Subject:
     check_seed(seed)
-    fit = subject if isinstance(subject, Fit) else None
-    if fit and fit._record["diagnostics"]["failures"]:
+    fit = result_of(subject) if isinstance(subject, Fit) else None
+    if fit and fit.diagnostics.failures:
         raise ConvergenceError("this fit did not converge, so it gives no probability; update it with more effort")
-    first = fit.case if fit else as_case(subject)
-    case = first if limit is None or isinstance(limit, str) else first.with_limit(limit)
-    readings = case.reread(fit._given()) if fit else case.read()
+    given_case = subject.case if fit else as_case(subject)
+    is_new_limit = limit is not None and not isinstance(limit, str)
+    case = limits_of(given_case).case_with(limit) if is_new_limit else given_case
+    reader = reader_of(case)
+    readings = reader.reread(fit.readings) if fit else reader.read()
+    limits = limits_of(case)
+    threshold = _threshold(limits.thresholds(readings), None if is_new_limit else limit)
 
-    thresholds = {each.name: each for each in case.thresholds(readings)}
-    if isinstance(limit, str) and limit not in thresholds:
-        raise InputError(f"there is no limit {limit!r}; {suggest(limit, thresholds)}")
-    if not isinstance(limit, str) and len(thresholds) != 1:
-        raise InputError(f"name one limit; {suggest('', thresholds)}" if thresholds else "give a limit; there is none")
-
-    posterior = None
-    if case.is_updated(readings):
-        reusable = fit and (case is first or case.can_use_draws_of(first, roughly=False))
-        posterior = (
-            fit.trace["posterior"].to_dataset() if fit and reusable else converged_posterior(case, readings, seed)
-        )
-    threshold = thresholds[limit] if isinstance(limit, str) else next(iter(thresholds.values()))
+    if not limits.need_posterior(readings):
+        posterior = None
+    elif fit and (not is_new_limit or limits.can_use_draws_of(given_case, as_starts=False)):
+        posterior = fit.posterior
+    else:
+        posterior = converged_posterior(case, readings, seed)
     return Subject(case, readings, posterior, threshold, int(seed))
+
+
+def _threshold(thresholds: list[Threshold], name: str | None) -> Threshold:
+    by_name = {each.name: each for each in thresholds}
+    if name is not None:
+        if name not in by_name:
+            raise InputError(f"there is no limit {name!r}; {suggest(name, by_name)}")
+        return by_name[name]
+    if not thresholds:
+        raise InputError("give a limit; there is none")
+    if len(thresholds) > 1:
+        raise InputError(f"name one limit; {choose_from(by_name)}")
+    return thresholds[0]

@@ -1,48 +1,67 @@
 """Refitting at past dates, and scoring the forecasts against what was read later."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geobayes._utils.errors import InputError, announce
-from geobayes._utils.workers import completed
-from geobayes.api.results import SUMMARY_FORMAT
-from geobayes.api.updating import as_case, fit_once
-from geobayes.cases.base import Case, Readings, Row, series
+from geobayes._utils.errors import InputError
+from geobayes._utils.workers import Progress, completed, no_progress
+from geobayes.api.backtest_scores import Prediction, Trial, score
+from geobayes.api.updating import as_case
+from geobayes.cases.analysis import PREDICTION_STREAM, analysis_of
+from geobayes.cases.base import Case
+from geobayes.cases.plausible import input_notices
+from geobayes.cases.reader import reader_of
 from geobayes.cases.remembering import one_question
-from geobayes.inference.diagnostics import describe
+from geobayes.cases.settlement.spec import SETTLEMENT
+from geobayes.cases.site_spec import is_pooled
+from geobayes.cases.updating import fit_once
 from geobayes.inference.settings import Sampler
-from geobayes.site.records import Records, read_any
+from geobayes.records.base import as_plain
+from geobayes.records.fits import SUMMARY_FORMAT
+from geobayes.records.notices import Code, Notice, announce, texts_of
+from geobayes.records.readings import Reading, Readings
+from geobayes.site.readings import SiteReadings, for_one_plate, read_any
 
 OURS = "geobayes"
-MOST_TARGETS = 12  # later readings scored, for each cut and instrument
+MAX_TARGETS = 12  # later readings scored, for each cut and instrument
+
+
+class BacktestResult(NamedTuple):
+    """`failures` are of fits that did not finish or converge."""
+
+    kind: str
+    trials: list[Trial]
+    failures: list[Notice]
+    other_notices: list[Notice]
+
+    @property
+    def notices(self) -> list[Notice]:
+        return self.failures + self.other_notices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """Past forecasts beside the readings that followed, by geobayes and by the kind's customary methods."""
 
-    _kind: str
-    _rows: list[Row]
-    _failed: list[str]
-    _notes: list[str]
+    _result: BacktestResult
 
     @property
     def converged(self) -> bool:
-        return not self._failed
+        return not self._result.failures
 
     @property
     def warnings(self) -> list[str]:
-        return self._failed + self._notes
+        return texts_of(self._result.notices)
 
     @property
     def forecasts(self) -> pd.DataFrame:
         """A row for each cut (`after`), later reading and method. `mean` is NaN where a method gave no forecast."""
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(as_plain(self._result.trials))
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -50,45 +69,29 @@ class Backtest:
 
         `shared_error` is over just the readings that every method forecast, and so is the fair one to compare.
         """
-        return pd.DataFrame(self._scores())
+        return pd.DataFrame(as_plain(score(self._result.trials)))
 
     def summary(self) -> dict[str, Any]:
         """What `geobayes backtest --json` prints."""
-        verdict = {"converged": self.converged, "warnings": self.warnings}
         return {
             "format": SUMMARY_FORMAT,
-            "kind": self._kind,
-            **verdict,
-            "scores": self._scores(),
-            "forecasts": self._rows,
+            "kind": self._result.kind,
+            "converged": self.converged,
+            "warnings": self.warnings,
+            "scores": as_plain(score(self._result.trials)),
+            "forecasts": as_plain(self._result.trials),
         }
-
-    def _scores(self) -> list[Row]:
-        groups: dict[tuple[str, str], list[Row]] = {}
-        for row in self._rows:
-            groups.setdefault((series(row), row["method"]), []).append(row)
-        missed = {_reading(row) for row in self._rows if row["mean"] is None}
-
-        def mean(values: list[float]) -> float | None:
-            return float(np.mean(values)) if values else None
-
-        scores = []
-        for (name, method), rows in groups.items():
-            made = [row for row in rows if row["mean"] is not None]
-            scores.append(
-                {"series": name, "method": method, "unit": rows[0]["unit"], "forecasts": len(made), "of": len(rows)}
-                | {
-                    "error": mean([abs(row["error"]) for row in made]),
-                    "percent": mean([100 * abs(row["error"] / row["observed"]) for row in made if row["observed"]]),
-                    "shared_error": mean([abs(r["error"]) for r in made if _reading(r) not in missed]),
-                    "crps": mean([row["crps"] for row in made]),
-                    "coverage": mean([row["inside"] for row in made if "inside" in row]),
-                }
-            )
-        return scores
 
     def __repr__(self) -> str:
         return str(self.scores)
+
+
+class _Cut(NamedTuple):
+    """`plate` is empty but for a site."""
+
+    plate: str
+    readings: Readings[Any]
+    at: float
 
 
 def backtest(
@@ -96,108 +99,123 @@ def backtest(
 ) -> Backtest:
     """Fit the readings up to each of `cuts`, and score the forecasts of later ones. The later fill counts as known.
 
-    `cuts` are days, dates or depths. Other arguments are as for `update`; the readings may be a site's.
+    Parameters
+    ----------
+    cuts
+        Days, dates or depths. Left out, the kind chooses them.
+    case, readings, sampler, seed
+        As for `update`. The readings may be a site's.
     """
     case = as_case(case)
-    result = backtest_on(case, read_any(case, readings), cuts, case.choose_sampler(sampler), seed)
-    announce(result.warnings, result.converged)
-    return result
+    result = run_backtest(case, read_any(case, readings), cuts, case.choose_sampler(sampler), seed)
+    announce(result.notices)
+    return Backtest(result)
 
 
 @one_question()
-def backtest_on(
+def run_backtest(
     case: Case,
-    readings: Readings | Records,
+    readings: Readings[Any] | SiteReadings,
     cuts: Any,
     sampler: Sampler,
     seed: int,
-    progress: Callable[[str], None] = lambda text: None,
-) -> Backtest:
-    notes, tasks = [*case.cautions(), *readings.notes], []
-    if isinstance(readings, Readings):
-        tasks = [("", readings, cut) for cut in _cuts(case, readings, cuts)]
+    progress: Progress = no_progress,
+) -> BacktestResult:
+    notices = [*input_notices(case.inputs()), *readings.notices]
+    if isinstance(readings, SiteReadings):
+        case = for_one_plate(readings.case).replace(site=None)
+        tasks = _cuts_of_site(case, readings, cuts, notices)
     else:
-        notes += (
-            readings.refusals() + ["A backtest fits each plate on its own, without pooling."] * readings.case.pools()
-        )
-        case = readings.plate_case.replace(site=None)
-        for name, own in readings.readings.items():
-            try:
-                tasks += [(name, own, cut) for cut in _cuts(case, own, cuts)]
-            except InputError as error:
-                notes.append(f"{name} was not backtested: {error}.")
-        if not tasks:
-            raise InputError(f"no plate can be backtested. {notes[-1]}", file=readings.source)
+        tasks = [_Cut("", readings, at) for at in _cuts(case, readings, cuts)]
 
-    found: dict[int, list[Row]] = {}
+    outcomes: dict[int, list[Trial] | Exception] = {}
     progress("Fitting")
-    for index, result in completed(partial(_at_cut, case, sampler, seed), tasks):
-        if isinstance(result, Exception) and not tasks[index][0]:
-            raise result
-        found[index] = result  # type: ignore[assignment]
-        progress(f"Fitted at cut {len(found)} of {len(tasks)}")
-    rows, failed = list[Row](), []
-    for index, (name, own, cut) in enumerate(tasks):
-        fit = f"The fit {f'of {name} ' * bool(name)}after {case.label(cut, own)}"
-        if isinstance(result := found[index], Exception):
-            failed.append(f"{fit} did not finish: {result}.")
+    for index, outcome in completed(partial(_trials_at, case, sampler, seed), tasks):
+        if isinstance(outcome, Exception) and not tasks[index].plate:
+            raise outcome
+        outcomes[index] = outcome
+        progress(f"Fitted at cut {len(outcomes)} of {len(tasks)}")
+
+    trials = []
+    failures = []
+    for index, task in enumerate(tasks):
+        outcome = outcomes[index]
+        whose = f"The fit of {task.plate}" if task.plate else "The fit"
+        fit = f"{whose} after {reader_of(case).label(task.at, task.readings)}"
+        if isinstance(outcome, Exception):
+            failures.append(Notice(Code.NOT_FINISHED, f"{fit} did not finish: {outcome}."))
             continue
-        rows += [{"plate": name, **row} if name else row for row in result]
-        failed += [f"{fit} did not converge. Do not rely on its scores."] * (not result[0]["converged"])
-    return Backtest(case.kind, rows, failed, notes)
+        trials += outcome
+        if not outcome[0].converged:
+            failures.append(Notice(Code.NOT_CONVERGED, f"{fit} did not converge. Do not rely on its scores."))
+    return BacktestResult(case.kind, trials, failures, notices)
 
 
-def _cuts(case: Case, readings: Readings, cuts: Any) -> list[float]:
-    read = readings.stages()
-    if cuts is None:
-        cuts = case.backtest_cuts(readings)
+def _cuts_of_site(case: Case, site: SiteReadings, cuts: Any, notices: list[Notice]) -> list[_Cut]:
+    notices += site.refusals()
+    if is_pooled(site.case):
+        notices.append(Notice(Code.NOT_POOLED, "A backtest fits each plate on its own, without pooling."))
+    tasks = []
+    for name, readings in site.by_name.items():
+        try:
+            tasks += [_Cut(name, readings, at) for at in _cuts(case, readings, cuts)]
+        except InputError as error:
+            notices.append(Notice(Code.NO_FORECAST, f"{name} was not backtested: {error}."))
+    if not tasks:
+        raise InputError(f"no plate can be backtested. {notices[-1].text}", file=site.source)
+    return tasks
+
+
+def _cuts(case: Case, readings: Readings[Any], asked: Any) -> list[float]:
+    reader = reader_of(case)
+    if asked is None:
+        cuts = reader.backtest_cuts(readings)
     else:
-        cuts = sorted({case.locate(cut, readings) for cut in ([cuts] if np.ndim(cuts) == 0 else cuts)})
-    if len(read) < 2 or not cuts:
+        cuts = sorted({reader.locate(cut, readings) for cut in ([asked] if np.ndim(asked) == 0 else asked)})
+    surveys = readings.stages()
+    if len(surveys) < 2 or not cuts:
         raise InputError("has too few readings to hold some back", file=readings.source)
+    label = partial(reader.label, readings=readings)
     for cut in cuts:
-        if not read[0] <= cut < read[-1]:
-            span = f"from {case.label(read[0], readings)} to before {case.label(read[-1], readings)}"
-            raise InputError(f"a cut at {case.label(cut, readings)} must lie {span}, where the readings are")
-    return list(cuts)
+        if not surveys[0] <= cut < surveys[-1]:
+            span = f"from {label(surveys[0])} to before {label(surveys[-1])}"
+            raise InputError(f"a cut at {label(cut)} must lie {span}, where the readings are")
+    return cuts
 
 
 @one_question()
-def _at_cut(case: Case, sampler: Sampler, seed: int, task: tuple[str, Readings, float]) -> list[Row]:
-    (_, readings, cut), rows = task, []
-    earlier, targets = readings.until(cut), list(_targets([row for row in readings.rows if row["at"] > cut]))
+def _trials_at(case: Case, sampler: Sampler, seed: int, cut: _Cut) -> list[Trial]:
+    earlier = cut.readings.until(cut.at)
+    targets = _targets([reading for reading in cut.readings.rows if reading.at > cut.at])
     fit = fit_once(case, earlier, sampler, seed, limits=False)
-    predictions = case.analysis().predict(fit.trace, earlier, targets, np.random.default_rng([seed, 2]))
-    rivals = case.rivals(earlier, targets)
-    for index, (target, draws) in enumerate(zip(targets, predictions, strict=True)):
-        about = {"after": cut} | {key: value for key, value in target.items() if key != "value"}
-        about |= {"observed": (observed := target["value"]), "converged": fit.converged}
-        rows.append(about | {"method": OURS} | _score(draws, observed))
-        if target["quantity"] == "settlement":
-            rows += [about | {"method": name} | _score(values[index], observed) for name, values in rivals.items()]
-    return rows
+    analysis = analysis_of(case)
+    every_draws = analysis.predict(fit, targets, np.random.default_rng([seed, PREDICTION_STREAM]))
+    baselines = analysis.baseline_forecasts(earlier, targets)
+
+    trials = []
+    for index, (target, draws) in enumerate(zip(targets, every_draws, strict=True)):
+        predictions = {OURS: None if draws is None else Prediction.of_draws(draws, target.value)}
+        if target.quantity == SETTLEMENT:
+            for method, values in baselines.items():
+                value = values[index]
+                predictions[method] = None if value is None else Prediction.of_number(value, target.value)
+        trials += [
+            Trial(
+                plate=cut.plate, after=cut.at, reading=target, converged=fit.converged, method=method, prediction=each
+            )
+            for method, each in predictions.items()
+        ]
+    return trials
 
 
-def _reading(row: Row) -> tuple[Any, ...]:
-    return row.get("plate"), series(row), row["after"], row["at"]
-
-
-def _targets(later: Sequence[Row]) -> Iterator[Row]:
+def _targets(later: Sequence[Reading]) -> list[Reading]:
     """Each series' last reading and others evenly spread in time, so that dense weeks do not outweigh the rest."""
-    for name in dict.fromkeys(map(series, later)):
-        rows = [row for row in later if series(row) == name]
-        at = np.array([row["at"] for row in rows])
-        nearest = np.searchsorted(at, np.linspace(at[0], at[-1], MOST_TARGETS), side="right") - 1
-        yield from rows if len(rows) <= MOST_TARGETS else (rows[index] for index in np.unique(nearest))
-
-
-def _score(forecast: np.ndarray | float | None, observed: float) -> Row:
-    """The error, and the continuous ranked probability score, which for a single number is the absolute error."""
-    if forecast is None:
-        return {"mean": None}
-    if isinstance(forecast, float):
-        return {"mean": forecast, "error": forecast - observed, "crps": abs(forecast - observed)}
-    draws, row = np.sort(forecast, axis=None), describe(forecast)
-    half_spread = np.mean(draws * (2 * np.arange(1, draws.size + 1) - draws.size - 1)) / (draws.size - 1)
-    crps = float(np.mean(abs(draws - observed)) - half_spread)
-    return row | {"error": row["mean"] - observed, "crps": crps, "inside": row["q05"] <= observed <= row["q95"]}
+    targets = []
+    for series in dict.fromkeys(reading.series for reading in later):
+        own = [reading for reading in later if reading.series == series]
+        if len(own) > MAX_TARGETS:
+            times = np.array([reading.at for reading in own])
+            latest_by = np.searchsorted(times, np.linspace(times[0], times[-1], MAX_TARGETS), side="right") - 1
+            own = [own[index] for index in np.unique(latest_by)]
+        targets += own
+    return targets

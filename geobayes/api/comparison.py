@@ -8,15 +8,46 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
-from geobayes._utils.errors import InputError, announce
-from geobayes.api.results import SUMMARY_FORMAT, Fit
-from geobayes.api.updating import as_case, fit_once
-from geobayes.cases.base import Case, Readings, Row
+from geobayes._utils.errors import InputError
+from geobayes.api.results import Fit, result_of
+from geobayes.api.updating import as_case
+from geobayes.cases.base import Case
+from geobayes.cases.reader import reader_of
 from geobayes.cases.remembering import one_question
+from geobayes.cases.updating import fit_once
 from geobayes.inference.diagnostics import elements
 from geobayes.inference.settings import NUTS, Metropolis
+from geobayes.records.base import Record, as_plain
+from geobayes.records.fits import SUMMARY_FORMAT
+from geobayes.records.notices import Notice, announce, texts_of
+from geobayes.records.readings import Readings
 
 FALSE_ALARM = 0.001  # how often two correct samplers are said to disagree
+_TESTS_PER_PARAMETER = 4  # both sides of its mean and of its sd
+
+
+@dataclass(frozen=True)
+class Efficiency(Record):
+    """`ess` is the least bulk effective sample size, and `seconds` the time to tune and sample."""
+
+    converged: bool
+    acceptance: float | None
+    ess: float
+    seconds: float
+    ess_per_second: float
+
+
+@dataclass(frozen=True)
+class Agreement(Record):
+    """Of one parameter. Each gap is the samplers' difference, in Monte Carlo standard errors."""
+
+    nuts_mean: float
+    nuts_sd: float
+    metropolis_mean: float
+    metropolis_sd: float
+    mean_gap: float
+    sd_gap: float
+    agree: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,16 +60,16 @@ class Comparison:
     @property
     def samplers(self) -> pd.DataFrame:
         """For each sampler: convergence, acceptance rate, least bulk ESS, seconds to tune and sample, and ESS/s."""
-        return pd.DataFrame.from_dict(self._samplers(), orient="index")
+        return pd.DataFrame.from_dict(as_plain(efficiencies(self)), orient="index")
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Both means and sds, and their differences in Monte Carlo standard errors (`mean_gap`, `sd_gap`)."""
-        return pd.DataFrame.from_dict(self._parameters(), orient="index")
+        return pd.DataFrame.from_dict(as_plain(agreements(self)), orient="index")
 
     @property
     def agree(self) -> bool:
-        return all(row["agree"] for row in self._parameters().values())
+        return all(each.agree for each in agreements(self).values())
 
     def summary(self) -> dict[str, Any]:
         """What `geobayes compare --json` prints."""
@@ -47,63 +78,84 @@ class Comparison:
             "kind": self.nuts.case.kind,
             "converged": self.nuts.converged and self.metropolis.converged,
             "agree": self.agree,
-            "warnings": list(dict.fromkeys(self.nuts.warnings + self.metropolis.warnings)),
-            "samplers": self._samplers(),
-            "parameters": self._parameters(),
+            "warnings": texts_of(notices_of(self)),
+            "samplers": as_plain(efficiencies(self)),
+            "parameters": as_plain(agreements(self)),
         }
 
-    def _fits(self) -> dict[str, Fit]:
-        return {"nuts": self.nuts, "metropolis": self.metropolis}
-
-    def _samplers(self) -> dict[str, Row]:
-        rows = {}
-        for name, fit in self._fits().items():
-            summary, seconds = fit.summary(), fit.trace["sample_stats"].attrs["sampling_time"]
-            ess = min((row["ess"] for row in summary["parameters"].values() if row["ess"]), default=0.0)
-            verdict = {"converged": fit.converged, "acceptance": summary["diagnostics"]["acceptance"]}
-            rows[name] = verdict | {"ess": ess, "seconds": seconds, "ess_per_second": ess / seconds}
-        return rows
-
-    def _parameters(self) -> dict[str, Row]:
-        from arviz_stats.base import array_stats
-
-        stated = {name: fit.summary()["parameters"] for name, fit in self._fits().items()}
-        draws = [dict(elements(fit.trace["posterior"].to_dataset())) for fit in self._fits().values()]
-        varying = [label for label in stated["nuts"] if any(each[label]["ess"] for each in stated.values())]
-        widest = -ndtri(FALSE_ALARM / (4 * max(len(varying), 1)))  # two-sided, for a mean and an sd of each
-        rows = {}
-        for label in varying:
-            row = {f"{name}_{key}": each[label][key] for name, each in stated.items() for key in ("mean", "sd")}
-            for key in ("mean", "sd"):
-                errors = [float(array_stats.mcse(each[label], method=key)) for each in draws if each[label].std()]
-                row[f"{key}_gap"] = abs(row[f"nuts_{key}"] - row[f"metropolis_{key}"]) / math.hypot(*errors)
-            rows[label] = row | {"agree": bool(max(row["mean_gap"], row["sd_gap"]) < widest)}
-        return rows
-
     def __repr__(self) -> str:
-        verdict = "agree" if self.agree else "DO NOT agree"
-        return f"{self.parameters}\n\n{self.samplers}\n\nThe samplers {verdict} within Monte Carlo error."
+        return f"{self.parameters}\n\n{self.samplers}\n\n{verdict(self)}"
 
 
 def compare(
     case: Any, readings: Any = ..., *, nuts: NUTS | None = None, metropolis: Metropolis | None = None, seed: int = 0
 ) -> Comparison:
-    """Fit a case, or a `pm.Model`, with both samplers. `nuts` and `metropolis` are their settings."""
+    """Fit a case, or a `pm.Model`, with both samplers.
+
+    Parameters
+    ----------
+    nuts, metropolis
+        Their settings. Left out, they are the case's.
+    case, readings, seed
+        As for `update`.
+    """
     case = as_case(case)
-    comparison = compare_on(case, case.read(readings), seed, nuts, metropolis)
-    summary = comparison.summary()
-    announce(summary["warnings"], summary["converged"])
+    comparison = run_comparison(case, reader_of(case).read(readings), seed, nuts, metropolis)
+    announce(notices_of(comparison))
     return comparison
 
 
 @one_question()
-def compare_on(
-    case: Case, readings: Readings, seed: int, nuts: NUTS | None = None, metropolis: Metropolis | None = None
+def run_comparison(
+    case: Case, readings: Readings[Any], seed: int, nuts: NUTS | None = None, metropolis: Metropolis | None = None
 ) -> Comparison:
     fits = []
     for method, settings in (("nuts", nuts), ("metropolis", metropolis)):
-        sampler = {"method": method, **settings} if isinstance(settings, Mapping) else settings or method
-        fits.append(fit_once(case, readings, case.choose_sampler(sampler), seed, limits=False))
-        if "sampling_time" not in fits[-1].trace["sample_stats"].attrs:
+        asked = {"method": method, **settings} if isinstance(settings, Mapping) else settings or method
+        result = fit_once(case, readings, case.choose_sampler(asked), seed, limits=False)
+        if "sampling_time" not in result.trace["sample_stats"].attrs:
             raise InputError("there is nothing to sample: comparing samplers needs readings and an input with a prior")
+        fits.append(Fit(case, result))
     return Comparison(*fits)
+
+
+def notices_of(comparison: Comparison) -> list[Notice]:
+    return list(dict.fromkeys(result_of(comparison.nuts).notices + result_of(comparison.metropolis).notices))
+
+
+def verdict(comparison: Comparison) -> str:
+    return f"The samplers {'agree' if comparison.agree else 'DO NOT agree'} within Monte Carlo error."
+
+
+def efficiencies(comparison: Comparison) -> dict[str, Efficiency]:
+    by_sampler = {}
+    for name, fit in (("nuts", comparison.nuts), ("metropolis", comparison.metropolis)):
+        result = result_of(fit)
+        seconds = result.trace["sample_stats"].attrs["sampling_time"]
+        ess = min((each.mixing.ess for each in result.parameters.values() if each.mixing.ess), default=0.0)
+        by_sampler[name] = Efficiency(result.converged, result.diagnostics.acceptance, ess, seconds, ess / seconds)
+    return by_sampler
+
+
+def agreements(comparison: Comparison) -> dict[str, Agreement]:
+    """For each parameter that varies. The widest gap allowed is Bonferroni's, for all of them together."""
+    from arviz_stats.base import array_stats
+
+    results = [result_of(comparison.nuts), result_of(comparison.metropolis)]
+    draws = [dict(elements(result.posterior)) for result in results]
+    varying = [name for name in results[0].parameters if any(each.parameters[name].mixing.ess for each in results)]
+    widest_gap = -ndtri(FALSE_ALARM / (_TESTS_PER_PARAMETER * max(len(varying), 1)))
+
+    def standard_error(name: str, statistic: str) -> float:
+        return math.hypot(
+            *(float(array_stats.mcse(each[name], method=statistic)) for each in draws if each[name].std())
+        )
+
+    by_parameter = {}
+    for name in varying:
+        nuts, metropolis = (result.parameters[name].band for result in results)
+        mean_gap = abs(nuts.mean - metropolis.mean) / standard_error(name, "mean")
+        sd_gap = abs(nuts.sd - metropolis.sd) / standard_error(name, "sd")
+        agree = bool(max(mean_gap, sd_gap) < widest_gap)
+        by_parameter[name] = Agreement(nuts.mean, nuts.sd, metropolis.mean, metropolis.sd, mean_gap, sd_gap, agree)
+    return by_parameter

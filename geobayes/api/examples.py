@@ -15,7 +15,8 @@ def examples() -> dict[str, str]:
 
 def copy_example(name: str, target: Path) -> Path:
     """Copy a shipped model's files into `target`, replacing nothing, and return its model file."""
-    if name not in (known := examples()):
+    known = examples()
+    if name not in known:
         raise InputError(f"there is no example {name!r}; {suggest(name, known)}")
     folder = _folder() / name
     files = [*folder.iterdir(), *folder.glob("readings/*")]

@@ -4,19 +4,22 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from geobayes._utils.errors import InputError, Keys
 from geobayes._utils.spec import parts, select, with_part
-from geobayes.cases import KINDS
+from geobayes.cases import registry
 from geobayes.cases.base import Case
 from geobayes.cases.solver.outside import BarredCommand
 from geobayes.inference.settings import method_of
 from geobayes.readers.tables.content import BACKSLASH_HINT, read_bytes
 from geobayes.readers.tables.encoding import decode
-from geobayes.readers.tables.source import ReadingsFile
+from geobayes.readers.tables.source import files_of
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
+_NETCDF_SIGNATURE = b"\x89HDF"
+_STRING_OR_COMMENT = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)""")
 
 
 def load(path: str | os.PathLike[str], *, allow_command: bool = False) -> Case:
@@ -25,24 +28,18 @@ def load(path: str | os.PathLike[str], *, allow_command: bool = False) -> Case:
     A command that it names as its solver will not be run without `allow_command`.
     """
     path = Path(path)
-    content, text = read_bytes(path, MAX_BYTES), ""
+    content = read_bytes(path, MAX_BYTES)
+    text = ""
     try:
-        if content.startswith(b"\x89HDF"):
+        if content.startswith(_NETCDF_SIGNATURE):
             raise InputError("is a saved result, not a model file; open it with load_fit or `geobayes report`")
         text = re.sub(r"\r\n?", "\n", decode(content, legacy=False))
-        table = tomllib.loads(text)
-        check_format(table.pop("format", None), FORMAT)
-        if isinstance(table.get("sampler"), dict) and method_of(table["sampler"]) is None:
-            table["sampler"]["method"] = "nuts"  # as format 1 defines it, whatever the kind's own default
-        case = select(table, "kind", KINDS)
+        case = _case_in(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        cause, _, where = str(error).partition(" (at ")
-        line = re.match(r"line (\d+)", where)
-        if line and "\\" in text.split("\n")[int(line[1]) - 1]:
-            cause += f"; {BACKSLASH_HINT}"
-        raise InputError(f"not valid TOML: {cause}", file=path, place=where.removesuffix(")")) from None
+        raise _not_toml(error, path, text) from None
     except InputError as error:
-        raise located(error, path, text) from None
+        raise _located(error, path, text) from None
+
     for keys, source in files_of(case).items():
         case = with_part(case, keys, source.replace(file=path.parent / source.file))
     for keys, part in list(parts(case)):
@@ -51,11 +48,6 @@ def load(path: str | os.PathLike[str], *, allow_command: bool = False) -> Case:
         elif isinstance(part, Path) and keys[-1] == "folder":
             case = with_part(case, keys, path.parent / part)
     return case
-
-
-def files_of(case: Case) -> dict[Keys, ReadingsFile]:
-    """Every file that a case names."""
-    return {keys: part for keys, part in parts(case) if isinstance(part, ReadingsFile)}
 
 
 def check_format(found: object, newest: int) -> None:
@@ -67,26 +59,46 @@ def check_format(found: object, newest: int) -> None:
         raise InputError(f"is {found}, but this geobayes reads up to {newest}; upgrade geobayes", keys=("format",))
 
 
-def located(error: InputError, path: Path, text: str = "") -> InputError:
+def _case_in(table: dict[str, Any]) -> Case:
+    check_format(table.pop("format", None), FORMAT)
+    if isinstance(table.get("sampler"), dict) and method_of(table["sampler"]) is None:
+        table["sampler"]["method"] = "nuts"  # as format 1 defines it, whatever the kind's own default
+    case: Case = select(table, "kind", registry.every_class("case", with_model_file=True))
+    return case
+
+
+def _not_toml(error: Exception, path: Path, text: str) -> InputError:
+    """tomllib gives the place only in its message, as "(at line 3, column 7)"."""
+    cause, _, where = str(error).partition(" (at ")
+    line = re.match(r"line (\d+)", where)
+    if line and "\\" in text.split("\n")[int(line[1]) - 1]:
+        cause += f"; {BACKSLASH_HINT}"
+    return InputError(f"not valid TOML: {cause}", file=path, place=where.removesuffix(")"))
+
+
+def _located(error: InputError, path: Path, text: str) -> InputError:
     """An error about a specification's keys, with the file and, where `text` shows it, the line."""
+    if not error.keys:
+        return InputError(error.cause, file=path, place=error.place)
     line = _line_of(error.keys, text)
-    place = f"line {line}" if line else "" if error.keys else error.place
-    return InputError(error.cause, file=path, place=place, keys=error.keys)
+    return InputError(error.cause, file=path, place=f"line {line}" if line else "", keys=error.keys)
 
 
 def _line_of(keys: Keys, text: str) -> int | None:
     """The line of the deepest of `keys` that is found by following them down the text. tomllib keeps no positions."""
-    text = re.sub(r"""("[^"\n]*"|'[^'\n]*'|#.*)""", lambda match: " " * len(match[0]), text)
-    position, parent = None, ""
+    text = _STRING_OR_COMMENT.sub(lambda match: " " * len(match[0]), text)
+    position = None
+    parent = ""
     for key in keys:
         if isinstance(key, str):
-            word = re.escape(key)
-            pattern = rf"(?<![\w-]){word}\s*[=.\]]" if position is not None else rf"(?m)^[ \t]*\[*{word}\s*[=.\]]"
-            starts = [match.start() for match in re.compile(pattern).finditer(text, position or 0)][:1]
-            parent = word
+            parent = re.escape(key)
+            before = r"(?m)^[ \t]*\[*" if position is None else r"(?<![\w-])"
+            starts = [
+                match.start() for match in re.compile(rf"{before}{parent}\s*[=.\]]").finditer(text, position or 0)
+            ]
         else:
-            starts = [match.start() for match in re.finditer(rf"\[\[\s*{parent}\s*\]\]", text)]
-            starts = (starts or _inline_tables(text, position or 0))[key : key + 1]
+            headers = [match.start() for match in re.finditer(rf"\[\[\s*{parent}\s*\]\]", text)]
+            starts = (headers or _inline_tables(text, position or 0))[key:]
         if not starts:
             break
         position = starts[0]
@@ -94,7 +106,9 @@ def _line_of(keys: Keys, text: str) -> int | None:
 
 
 def _inline_tables(text: str, start: int) -> list[int]:
-    found, depth = [], 0
+    """Where each table in the list that follows `start` begins."""
+    found = []
+    depth = 0
     for match in re.compile(r"[\[\]{}]").finditer(text, start):
         if match[0] == "{" and depth == 1:
             found.append(match.start())

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from geobayes._utils.errors import InputError
+from geobayes.api.results import Fit, result_of
+from geobayes.cases.solver import tables
+from geobayes.cases.solver.design import Space
 from geobayes.cases.solver.layout import Layout
+from geobayes.cases.solver.records import SolverDetails
 from geobayes.cases.solver.spec import SolverModel
-from geobayes.cases.solver.surrogate import Space
 
 
 def plan_runs(subject: Any) -> pd.DataFrame:
@@ -16,14 +19,22 @@ def plan_runs(subject: Any) -> pd.DataFrame:
 
     There is a row for each run, stage and position, and a blank column for each output.
     """
-    case, record = getattr(subject, "case", subject), getattr(subject, "_record", None)
+    case = subject.case if isinstance(subject, Fit) else subject
     if not isinstance(case, SolverModel) or not case.unknowns():
         raise InputError('only a model of kind "solver" with priors, or its fit, has runs to plan')
-    space, layout = Space(case), Layout.of(case)
-    points = [[*row.values()] for row in record["wanted_runs"]] if record else space.design(space.count).tolist()
-    first = len(record["runs"]) + 1 if record else 1
-    runs = pd.DataFrame(points, columns=space.names).assign(run=range(first, first + len(points)))[
-        ["run", *space.names]
-    ]
+    space = Space(case)
+    if isinstance(subject, Fit):
+        details = result_of(subject).details
+        assert isinstance(details, SolverDetails)
+        points = [list(inputs.values()) for inputs in details.wanted_runs]
+        first = len(details.runs) + 1
+    else:
+        points = space.design(space.count).tolist()
+        first = 1
+    runs = pd.DataFrame(points, columns=space.names)
+    runs.insert(0, "run", range(first, first + len(points)))
+
+    layout = Layout.of(case)
+    # A profile's peak follows from its points.
     spots = [each for each in layout.spots() if each.position is not None or not layout.outputs[each.output].positions]
-    return runs.merge(layout.frame(spots, [np.nan] * len(spots)), how="cross")
+    return runs.merge(tables.frame(layout, spots, [np.nan] * len(spots)), how="cross")

@@ -1,76 +1,139 @@
-"""Saved results: one NetCDF file that ArviZ opens as the last fit's trace.
+"""Saved results: one NetCDF file, whose root attribute `geobayes` is JSON with `format` and `case`. Nothing is pickled.
 
-The root attribute `geobayes` is JSON, with `format`, `case` and one record in `fits` for each fit. The groups of
-earlier fits are under /stages/0, /stages/1 and so on, less those that equal the last fit's, which the record lists.
-Nothing is pickled.
+For one case, the JSON has a row in `fits` for each fit, and ArviZ opens the file as the last fit's trace. The groups
+of earlier fits are under /stages/0, /stages/1 and so on, less those that equal the last fit's, which the row lists.
+
+For a site, it has `site`: the summary, the sampler, and each place's readings and curves. The group `posterior` has
+draws of each instrument's normal scores.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from geobayes._utils.errors import InputError
 from geobayes._utils.spec import select
 from geobayes.api.migration import upgraded
 from geobayes.api.model_file import check_format
-from geobayes.cases import KINDS
+from geobayes.cases import registry
 from geobayes.cases.base import Case
-from geobayes.cases.limit_state.spec import LimitState
-from geobayes.cases.user_model.spec import UserModel
+from geobayes.cases.excavation.spec import Excavation
+from geobayes.cases.reader import reader_of
+from geobayes.cases.settlement.spec import SettlementCase
 from geobayes.readers.tables.content import read_bytes
+from geobayes.records.base import Row, as_plain
+from geobayes.records.fits import FitResult
+from geobayes.records.forecasts import Forecast
+from geobayes.records.notices import saved_notices, texts_of
+from geobayes.records.readings import Reading, Readings
+from geobayes.site.outcome import SiteOutcome
+from geobayes.site.summary import SiteSummary
 
 FORMAT = 2
 MAX_BYTES = 8_000_000_000
-_KINDS: dict[str, type[Case]] = {**KINDS, "pymc": UserModel, "limit_state": LimitState}
-
-type Saved = tuple[dict[str, Any], xr.DataTree]  # a fit's record and trace
+_ENGINE: Any = "h5netcdf"
 
 
-def encode(case: Case, fits: Sequence[Saved]) -> bytes:
-    last = dict(fits[-1][1].children)
-    groups, records = {name: node.to_dataset() for name, node in last.items()}, []
-    for index, (record, trace) in enumerate(fits):
-        shared = [name for name, node in trace.children.items() if name in last and node.identical(last[name])]
-        groups |= {f"stages/{index}/{name}": trace[name].to_dataset() for name in trace.children if name not in shared}
-        records.append(record | {"shared_groups": shared})
-    specification = case.model_dump(mode="json", exclude_none=True)
-    header = json.dumps({"format": FORMAT, "case": specification, "fits": records}, allow_nan=False)
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"geobayes": header}), **groups})
-    return bytes(tree.to_netcdf(engine="h5netcdf"))
+@dataclass(frozen=True)
+class Saved:
+    case: Case
+    header: Row
+    tree: Any
 
-
-class SiteResult(InputError):
-    """Raised where one case's result was expected."""
+    @property
+    def is_site(self) -> bool:
+        return "site" in self.header
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple[Case, dict[str, Any], xr.DataTree]]:
-    """The case, header and tree. Whatever is found missing within the context means that the file is damaged."""
+def opened(path: Path) -> Iterator[Saved]:
+    """Whatever is found missing within the context means that the file is damaged."""
     content = read_bytes(path, MAX_BYTES)
     try:
-        with xr.open_datatree(content, engine="h5netcdf") as tree:
+        with xr.open_datatree(content, engine=_ENGINE) as tree:
             tree.load()
         header = json.loads(tree.attrs["geobayes"])
         check_format(header["format"], FORMAT)
-        yield select(upgraded(header["case"], header["format"]), "kind", _KINDS), header, tree
+        case = select(upgraded(header["case"], header["format"]), "kind", registry.every_class("case"))
+        yield Saved(case, header, tree)
     except InputError as error:
-        raise type(error)(error.cause, file=path, keys=error.keys) from None
+        raise InputError(error.cause, file=path, keys=error.keys) from None
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError("is not a result saved by geobayes, or is damaged", file=path) from None
 
 
-def read(path: Path) -> tuple[Case, list[Saved]]:
+def encode_fits(case: Case, fits: Sequence[FitResult]) -> bytes:
+    last = fits[-1].trace.children
+    groups = {name: node.to_dataset() for name, node in last.items()}
+    rows = []
+    for index, fit in enumerate(fits):
+        shared = []
+        for name, node in fit.trace.children.items():
+            if name in last and node.identical(last[name]):
+                shared.append(name)
+            else:
+                groups[f"stages/{index}/{name}"] = node.to_dataset()
+        rows.append(fit.as_row() | {"shared_groups": shared})
+    return _encoded(case, {"fits": rows}, groups)
+
+
+def decode_fits(saved: Saved) -> list[FitResult]:
+    context_type = reader_of(saved.case).context_type
+    details_type = registry.class_for(saved.case.kind, "details")
     fits = []
-    with opened(path) as (case, header, tree):
-        if "site" in header:
-            raise SiteResult("is the result of a site; open it with load_site, and take one plate's fit from that")
-        for index, record in enumerate(header["fits"]):
-            groups = {name: tree[name] for name in record.pop("shared_groups")}
-            if f"/stages/{index}" in tree.groups:
-                groups |= tree[f"stages/{index}"].children
-            fits.append((record, xr.DataTree.from_dict({name: node.to_dataset() for name, node in groups.items()})))
-    return case, fits
+    for index, row in enumerate(saved.header["fits"]):
+        nodes = {name: saved.tree[name] for name in row["shared_groups"]}
+        if f"/stages/{index}" in saved.tree.groups:
+            nodes |= saved.tree[f"stages/{index}"].children
+        trace = xr.DataTree.from_dict({name: node.to_dataset() for name, node in nodes.items()})
+        fits.append(FitResult.from_row(row, trace, context_type, details_type))
+    return fits
+
+
+def encode_site(site: SiteOutcome) -> bytes:
+    places = {
+        name: {"rows": each.rows, "context": each.context, "notes": texts_of(each.notices), "curves": site.curves[name]}
+        for name, each in site.readings.items()
+    }
+    groups = {}
+    if site.draws:
+        # A fit that needed a second attempt may keep another number of draws.
+        count = min(each.shape[1] for each in site.draws.values())
+        scores = np.stack([each[:, :count] for each in site.draws.values()], axis=2).astype("float32")
+        groups["posterior"] = xr.Dataset({"z": (("chain", "draw", "plate", "input"), scores)}, {"plate": [*site.draws]})
+    contents = {"summary": site.summary.as_row(), "sampler": site.sampler, "places": as_plain(places)}
+    return _encoded(site.case, {"site": contents}, groups)
+
+
+def decode_site(saved: Saved) -> SiteOutcome:
+    if not saved.is_site or not isinstance(saved.case, SettlementCase | Excavation):
+        raise InputError("is the result of one case, not of a site; open it with load_fit")
+    contents = saved.header["site"]
+    summary = SiteSummary.from_row(contents["summary"])
+    context_type = reader_of(saved.case).context_type
+    readings = {}
+    curves = {}
+    for name, place in contents["places"].items():
+        rows = tuple(map(Reading.from_row, place["rows"]))
+        notices = tuple(saved_notices(place["notes"]))
+        readings[name] = Readings(rows, context_type.from_row(place["context"]), summary.readings_file, notices)
+        curves[name] = list(map(Forecast.from_row, place["curves"]))
+    draws = {}
+    if "posterior" in saved.tree:
+        scores = saved.tree["posterior"]["z"]
+        draws = {str(name): scores.sel(plate=name).values for name in scores["plate"].values}
+    return SiteOutcome(
+        case=saved.case, summary=summary, sampler=contents["sampler"], readings=readings, curves=curves, draws=draws
+    )
+
+
+def _encoded(case: Case, contents: Row, groups: Mapping[str, xr.Dataset]) -> bytes:
+    header = {"format": FORMAT, "case": case.model_dump(mode="json", exclude_none=True), **contents}
+    root = xr.Dataset(attrs={"geobayes": json.dumps(header, allow_nan=False)})
+    return bytes(xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(engine=_ENGINE))

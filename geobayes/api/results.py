@@ -1,10 +1,8 @@
 """The results of updating: one fit, and the fits after each stage."""
 
-import copy
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, overload
 
@@ -15,96 +13,106 @@ import xarray as xr
 from geobayes._utils.atomic import write_files
 from geobayes._utils.errors import InputError
 from geobayes.api import result_file
-from geobayes.cases.base import Case, Readings, Row, series
+from geobayes.cases.analysis import analysis_of
+from geobayes.cases.base import Case
+from geobayes.cases.reader import reader_of
+from geobayes.cases.settlement.records import SettlementDetails
+from geobayes.cases.stages import stage_notices
+from geobayes.records.base import Row, as_plain
+from geobayes.records.fits import SUMMARY_FORMAT, FitResult, track_record
+from geobayes.records.limits import LimitResult
+from geobayes.records.notices import texts_of
 
-SUMMARY_FORMAT = 1
-_LIMIT = ["name", "method", "beta", "pf"]
 _BAND = ["mean", "sd", "q05", "q50", "q95"]
+_FORECAST = ["quantity", "at", "unit", *_BAND]
+_LIMIT = ["name", "method", "beta", "pf"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A posterior, with its diagnostics and forecasts. `trace` is the `xarray.DataTree` that ArviZ takes."""
+    """A posterior, with its diagnostics and forecasts."""
 
     case: Case
-    trace: xr.DataTree
-    _record: Row = field(repr=False)
+    _result: FitResult
+
+    @property
+    def trace(self) -> xr.DataTree:
+        """The draws, as ArviZ takes them."""
+        return self._result.trace
 
     @property
     def converged(self) -> bool:
         """Whether the sampler passed its diagnostics. If not, no number here should be relied on."""
-        return bool(self._record["converged"])
+        return self._result.converged
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._record["warnings"])
+        return texts_of(self._result.notices)
 
     @property
     def seed(self) -> int:
-        return int(self._record["seed"])
+        return self._result.seed
 
     @property
     def readings(self) -> pd.DataFrame:
         """The readings that were used, in the documented units, as a table that `update` takes."""
-        return self.case.table(self._given())
+        return reader_of(self.case).table(self._result.readings)
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Each uncertain input's posterior and diagnostics, indexed by its name."""
-        rows = [{"name": name, **row} for name, row in self._record["parameters"].items()]
+        rows = [{"name": name, **each.as_row()} for name, each in self._result.parameters.items()]
         return _frame(rows, ["name", *_BAND, "r_hat", "ess", "ess_tail"]).set_index("name")
 
     @property
     def limits(self) -> pd.DataFrame:
         """A row for each limit and method, with `pf`, the probability that the limit is not met."""
-        return _frame(list(map(_flat, self._record["limits"])), _LIMIT)
-
-    def forecast(self, at: Any = None) -> pd.DataFrame:
-        """What the instruments will read, model error included, with a row for each quantity and place.
-
-        `at` is a number, a quantity with a unit, or a list of them: the depths of stages, or days or dates.
-        """
-        rows = self._record["forecasts"]
-        if at is not None:
-            rows = self.case.forecast(self.trace, self._given(), rows, self._locate(at))
-        return _frame(rows, ["quantity", "at", "unit", *_BAND])
+        return _frame(list(map(_flat_row, self._result.limits)), _LIMIT)
 
     @property
     def criteria(self) -> pd.DataFrame:
         """For each limit that time helps to meet: the `probability` that it is met on each day `at`."""
-        return _frame(self._record.get("criteria", []), ["name", "at", "probability"])
+        details = self._result.details
+        criteria = details.criteria if isinstance(details, SettlementDetails) else []
+        return _frame(as_plain(criteria), ["name", "at", "probability"])
+
+    def forecast(self, at: Any = None) -> pd.DataFrame:
+        """What the instruments will read, model error included, with a row for each quantity and place.
+
+        Parameters
+        ----------
+        at
+            A number, a quantity with a unit, or a list of them: the depths of stages, or days or dates. Left out,
+            they are the case's own.
+        """
+        result = self._result
+        forecasts = result.forecasts
+        if at is not None:
+            forecasts = analysis_of(self.case).forecasts_at(result, _located(self.case, result, at))
+        return _frame(as_plain(forecasts), _FORECAST)
 
     def replan(self, **changes: Any) -> "Fit":
         """The same posterior with another future, without fitting again.
 
-        `fill` lists the lifts from the last reading on, in place of those planned. `permanent_fill`, `limits`,
-        `design_life` and `forecast_at` replace the case's.
+        Parameters
+        ----------
+        fill
+            The lifts from the last reading on, in place of those planned.
+        permanent_fill, limits, design_life, forecast_at
+            In place of the case's.
         """
-        kept = [text for text in self.warnings if text not in self._record.get("limit_warnings", ())]
-        case, readings, found = self.case.analysis().replan(self.trace, self._given(), kept, changes)
-        fresh = {"warnings": found.warnings, "forecasts": found.forecasts, "limits": found.limits, **found.more}
-        record = {key: value for key, value in self._record.items() if key != "sweeps"} | fresh
-        record |= {"readings_context": readings.context, "converged": not self._record["diagnostics"]["failures"]}
-        return Fit(case, self.trace, with_limits(record, case, readings, self.trace["posterior"].to_dataset(), True))
+        from geobayes.cases.assessment import with_limits  # which loads PyMC
+
+        case, result = analysis_of(self.case).replan(self._result, changes)
+        return Fit(case, with_limits(case, result))
 
     def summary(self) -> dict[str, Any]:
         """What the command writes as summary.json."""
-        return {
-            "format": SUMMARY_FORMAT,
-            "kind": self.case.kind,
-            "title": self.case.title,
-            **copy.deepcopy(self._record),
-        }
+        return {"format": SUMMARY_FORMAT, "kind": self.case.kind, "title": self.case.title, **self._result.as_row()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `load_fit` opens, with the specification, readings, seed and versions."""
         History((self,)).save(path)
-
-    def _given(self) -> Readings:
-        return readings_of(self._record)
-
-    def _locate(self, at: Any) -> list[float]:
-        return [self.case.locate(each, self._given()) for each in ([at] if np.ndim(at) == 0 else at)]
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -135,59 +143,43 @@ class History(Sequence[Fit]):
     @property
     def warnings(self) -> list[str]:
         """The last fit's warnings, and one for each earlier fit that did not converge."""
-        return self[-1].warnings + [
-            f"The update after {_reach(fit)} did not converge: "
-            f"{'; '.join(fit._record['diagnostics']['failures']) or 'a limit has no answer'}. "
-            "Do not rely on its forecasts."
-            for fit in self[:-1]
-            if not fit.converged
-        ]
+        return texts_of(stage_notices(self[-1].case, results_of(self)))
 
     @property
     def limits(self) -> pd.DataFrame:
         """Every fit's limits. `after` is its last reading's place; NaN for the prior."""
-        rows = [{"after": fit._record["after"], **_flat(row)} for fit in self for row in fit._record["limits"]]
-        return _frame(rows, ["after", *_LIMIT]).astype({"after": float})
+        rows = [{"after": result.after, **_flat_row(limit)} for result in results_of(self) for limit in result.limits]
+        return _by_stage(rows, _LIMIT)
 
     def forecast(self, at: Any = None) -> pd.DataFrame:
         """Each fit's forecasts of the stages still to come. `after` is its last reading's place; NaN for the prior."""
         rows = []
         for fit in self:
-            record = fit._record
+            result = result_of(fit)
+            forecasts = result.forecasts
             if at is not None:
-                later = [each for each in fit._locate(at) if record["after"] is None or each > record["after"]]
-                record = record | {"forecasts": fit.case.forecast(fit.trace, fit._given(), record["forecasts"], later)}
-            rows += [{"after": record["after"], **row} for row in _later(record)]
-        return _frame(rows, ["after", "quantity", "at", "unit", *_BAND]).astype({"after": float})
+                wanted = list(filter(result.is_ahead, _located(fit.case, result, at)))
+                forecasts = analysis_of(fit.case).forecasts_at(result, wanted)
+            rows += [{"after": result.after, **each.as_row()} for each in forecasts if result.is_ahead(each.at)]
+        return _by_stage(rows, _FORECAST)
 
     def track_record(self) -> pd.DataFrame:
         """Each reading beside the forecast made just before it: `error` is mean - observed, `inside` the 90% band."""
-        columns = ["after", "quantity", "at", "unit", *_BAND, "observed", "error", "inside"]
-        return _frame(list(self._scored()), columns).astype({"after": float})
+        return _by_stage(as_plain(track_record(results_of(self))), [*_FORECAST, "observed", "error", "inside"])
 
     def summary(self) -> dict[str, Any]:
         """The last fit's summary, with `stages` and `track_record` added. The verdict covers every fit."""
-        kept = ("after", "converged", "parameters", "limits")
-        stages = [{key: fit._record[key] for key in kept} | {"forecasts": _later(fit._record)} for fit in self]
-        verdict = {"converged": self.converged, "warnings": self.warnings}
-        return self[-1].summary() | verdict | {"stages": copy.deepcopy(stages), "track_record": list(self._scored())}
+        results = results_of(self)
+        return self[-1].summary() | {
+            "converged": self.converged,
+            "warnings": self.warnings,
+            "stages": list(map(_stage_row, results)),
+            "track_record": as_plain(track_record(results)),
+        }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every fit to one NetCDF file, which `load_history` opens."""
-        write_files({Path(path): encode(self)})
-
-    def _scored(self) -> Iterator[Row]:
-        for before, after in pairwise(self):
-            forecasts = {(series(row), row["at"]): row for row in _later(before._record)}
-            for reading in after._record["readings"]:
-                if row := forecasts.get((series(reading), reading["at"])):
-                    value = reading["value"]
-                    score = {
-                        "observed": value,
-                        "error": row["mean"] - value,
-                        "inside": row["q05"] <= value <= row["q95"],
-                    }
-                    yield {"after": before._record["after"], **row, **score}
+        write_files({Path(path): result_file.encode_fits(self[-1].case, results_of(self))})
 
     def __repr__(self) -> str:
         return f"<History of {len(self)} fits, ending with {self[-1]!r}>"
@@ -195,8 +187,10 @@ class History(Sequence[Fit]):
 
 def load_history(path: str | os.PathLike[str]) -> History:
     """Open a saved result with all its fits. A saved `Fit` gives a history of one."""
-    case, saved = result_file.read(Path(path))
-    return History(tuple(Fit(case, trace, record) for record, trace in saved))
+    with result_file.opened(Path(path)) as saved:
+        if saved.is_site:
+            raise InputError("is the result of a site; open it with load_site, and take one plate's fit from that")
+        return history_of(saved.case, result_file.decode_fits(saved))
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
@@ -204,19 +198,17 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     return load_history(path)[-1]
 
 
-def with_limits(record: Row, case: Case, readings: Readings, posterior: xr.Dataset, sweeps: bool) -> Row:
-    """A fit's record, with its limits judged by their methods."""
-    from geobayes.cases.assessment import assess_limits
-
-    found = assess_limits(case, readings, posterior, record["limits"], record["seed"], sweeps)
-    record = record | {"limits": found["limits"], "converged": record["converged"] and found["answered"]}
-    if found["warnings"]:
-        record |= {"warnings": record["warnings"] + found["warnings"], "limit_warnings": found["warnings"]}
-    return record | ({"sweeps": found["sweeps"]} if found["sweeps"] else {})
+def result_of(fit: Fit) -> FitResult:
+    """The record behind a fit, for the rest of the package."""
+    return fit._result  # noqa: SLF001 (this module's own class)
 
 
-def readings_of(summary: Row) -> Readings:
-    return Readings(tuple(summary["readings"]), summary["readings_file"], context=summary.get("readings_context", {}))
+def results_of(history: History) -> list[FitResult]:
+    return list(map(result_of, history))
+
+
+def history_of(case: Case, results: Iterable[FitResult]) -> History:
+    return History(tuple(Fit(case, result) for result in results))
 
 
 def as_history(result: Fit | History) -> History:
@@ -225,21 +217,29 @@ def as_history(result: Fit | History) -> History:
     return result if isinstance(result, History) else History((result,))
 
 
-def encode(history: History) -> bytes:
-    return result_file.encode(history[-1].case, [(fit._record, fit.trace) for fit in history])
+def _located(case: Case, result: FitResult, at: Any) -> list[float]:
+    reader = reader_of(case)
+    return [reader.locate(each, result.readings) for each in ([at] if np.ndim(at) == 0 else at)]
 
 
-def _reach(fit: Fit) -> str:
-    return "no readings" if fit._record["after"] is None else fit.case.label(fit._record["after"], fit._given())
+def _stage_row(result: FitResult) -> Row:
+    row = {
+        "after": result.after,
+        "converged": result.converged,
+        "parameters": result.parameters,
+        "limits": result.limits,
+        "forecasts": result.forecasts_ahead(),
+    }
+    return dict(as_plain(row))
 
 
-def _flat(row: Row) -> Row:
-    return {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+def _flat_row(limit: LimitResult) -> Row:
+    return {key: value for key, value in limit.as_row().items() if not isinstance(value, dict | list)}
 
 
-def _later(record: Row) -> list[Row]:
-    return [row for row in record["forecasts"] if record["after"] is None or row["at"] > record["after"]]
+def _by_stage(rows: list[Row], columns: list[str]) -> pd.DataFrame:
+    return _frame(rows, ["after", *columns]).astype({"after": float})
 
 
-def _frame(rows: list[Row], columns: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)
+def _frame(rows: list[Row], columns_if_empty: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns_if_empty)

@@ -1,26 +1,20 @@
-"""The result of updating a site, and its file.
-
-The file is NetCDF. Its root attribute `geobayes` is JSON, with `format`, `case` and `site`: the summary, the sampler,
-and each plate's readings and curves. The group `posterior` has draws of each plate's normal scores.
-"""
+"""The result of updating a site. pandas and xarray load only when a table or a file is asked for."""
 
 from __future__ import annotations
 
-import copy
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from geobayes._utils.atomic import write_files
 from geobayes._utils.errors import InputError, suggest
-from geobayes.cases.base import Readings, Row
-from geobayes.cases.excavation.spec import Excavation
-from geobayes.cases.settlement.spec import SettlementCase
-from geobayes.site.records import SiteCase, for_one_plate
+from geobayes.inference.settings import read_sampler
+from geobayes.records.base import Row, as_plain
+from geobayes.records.notices import texts_of
+from geobayes.site.outcome import SiteOutcome
+from geobayes.site.readings import SiteCase, for_one_plate
+from geobayes.site.summary import Status, named_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,120 +29,105 @@ class SiteForecast:
     For a pit, the "plates" are its inclinometers.
     """
 
-    case: SiteCase
-    _summary: Row
-    _details: Row  # `sampler`; and `places`, each with its readings' `rows`, `context` and `notes`, and its `curves`
-    _draws: dict[str, np.ndarray]
+    _outcome: SiteOutcome
+
+    @property
+    def case(self) -> SiteCase:
+        return self._outcome.case
 
     @property
     def converged(self) -> bool:
         """Whether every fit finished and converged. A plate with bad readings has no fit; see `failed`."""
-        return bool(self._summary["converged"])
+        return self._outcome.summary.converged
 
     @property
     def warnings(self) -> list[str]:
         """The site's. Each plate's own are in `plates`."""
-        return list(self._summary["warnings"])
+        return texts_of(self._outcome.summary.notices)
 
     @property
     def failed(self) -> dict[str, str]:
         """Why each plate or point that has no forecast has none."""
-        return {row["plate"]: row["error"] for row in self._places() if row["status"] == "failed"}
+        return {place.name: place.error for place in self._outcome.summary.places if place.error}
 
     @property
     def plates(self) -> pd.DataFrame:
         """A row for each plate, the worst first, and then for each point. `probability` is of meeting the limits."""
-        rows = [{key: each for key, each in row.items() if key != "key"} for row in self._places()]
-        return _table([row | {"warnings": " ".join(row.get("warnings", ()))} for row in rows])
+        rows = [place.as_row() | {"warnings": " ".join(place.warnings)} for place in self._outcome.summary.places]
+        return _table(rows).drop(columns="key", errors="ignore")
 
     @property
     def limits(self) -> pd.DataFrame:
-        return _table(self._summary["limits"])
+        return _table(named_rows(self._outcome.summary.limits))
 
     @property
     def flags(self) -> pd.DataFrame:
         """New readings outside the 90% band that the earlier ones gave them, the strangest first."""
-        return _table(self._summary["flags"])
+        return _table(as_plain(self._outcome.summary.flags))
 
     @property
     def moved(self) -> pd.DataFrame:
         """Forecasts before and after, for the places that changed since the last run into the same folder."""
-        return _table(self._summary["moved"])
+        return _table(as_plain(self._outcome.summary.moved))
 
     @property
     def differentials(self) -> pd.DataFrame:
         """The settlement of `plate` less that of `other`, and the chance `pf` that its size exceeds the `maximum`."""
-        rows = self._summary["differentials"]
-        return _table([dict(zip(("plate", "other"), row["between"], strict=True)) | row for row in rows]).drop(
-            columns="between", errors="ignore"
-        )
+        rows = []
+        for differential in self._outcome.summary.differentials:
+            row = differential.as_row()
+            plate, other = row.pop("between")
+            rows.append({"plate": plate, "other": other, **row})
+        return _table(rows)
 
     def forecast(self) -> pd.DataFrame:
         """As `Fit.forecast`, for all. `converged` is each plate's own."""
-        done = {row["plate"]: row["status"] == "done" for row in self._places()}
-        return _table([row | {"converged": done[row["plate"]]} for row in self._summary["forecasts"]])
+        summary = self._outcome.summary
+        converged = {place.name: place.status is Status.DONE for place in summary.places}
+        return _table([row | {"converged": converged[row["plate"]]} for row in named_rows(summary.forecasts)])
 
     def fit(self, plate: str) -> Fit:
         """One plate's whole `Fit`, to plot, report or replan. It is sampled again, and gives the same numbers."""
-        from geobayes.api.updating import fit_once
-        from geobayes.inference.settings import read_sampler
+        from geobayes.api.results import Fit
+        from geobayes.cases.updating import fit_once
 
-        if plate not in self._draws:
-            raise InputError(f"there is no fit of {plate!r}; {self.failed.get(plate) or suggest(plate, self._draws)}")
-        case, sampler = for_one_plate(self.case).replace(title=plate), read_sampler(self._details["sampler"])
-        return fit_once(case, self._readings(plate), sampler, self._summary["seed"])
+        site = self._outcome
+        if plate not in site.draws:
+            raise InputError(f"there is no fit of {plate!r}; {self.failed.get(plate) or suggest(plate, site.draws)}")
+        case = for_one_plate(self.case).replace(title=plate)
+        return Fit(case, fit_once(case, site.readings[plate], read_sampler(site.sampler), site.summary.seed))
 
     def summary(self) -> dict[str, Any]:
         """What the command writes as summary.json."""
-        return copy.deepcopy(self._summary)
+        return self._outcome.summary.as_row()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `load_site` opens."""
-        write_files({Path(path): encode(self)})
+        from geobayes.api import result_file
 
-    def _places(self) -> list[Row]:
-        return [*self._summary["plates"], *self._summary["points"]]
-
-    def _readings(self, name: str) -> Readings:
-        place = self._details["places"][name]
-        return Readings(tuple(place["rows"]), self._summary["readings_file"], tuple(place["notes"]), place["context"])
+        write_files({Path(path): result_file.encode_site(self._outcome)})
 
     def __repr__(self) -> str:
-        state = f"{len(self._summary['plates'])} plates, {len(self.failed)} failed"
-        return f"<SiteForecast of {self.case.title or 'a site'!r}: {state}{', NOT CONVERGED' * (not self.converged)}>"
+        state = f"{len(self._outcome.summary.plates)} plates, {len(self.failed)} failed"
+        if not self.converged:
+            state += ", NOT CONVERGED"
+        return f"<SiteForecast of {self.case.title or 'a site'!r}: {state}>"
+
+
+def load_site(path: str | os.PathLike[str]) -> SiteForecast:
+    """Open a site's saved result."""
+    from geobayes.api import result_file
+
+    with result_file.opened(Path(path)) as saved:
+        return SiteForecast(result_file.decode_site(saved))
+
+
+def outcome_of(site: SiteForecast) -> SiteOutcome:
+    """The records behind a site's forecast, for the rest of the package."""
+    return site._outcome  # noqa: SLF001 (this module's own class)
 
 
 def _table(rows: list[Row]) -> pd.DataFrame:
     import pandas as pd
 
     return pd.json_normalize(rows, sep="_") if rows else pd.DataFrame(columns=["plate"])
-
-
-def encode(site: SiteForecast) -> bytes:
-    import xarray as xr
-
-    from geobayes.api.result_file import FORMAT
-
-    case = site.case.model_dump(mode="json", exclude_none=True)
-    header = {"format": FORMAT, "case": case, "site": {"summary": site._summary, **site._details}}
-    groups = {"/": xr.Dataset(attrs={"geobayes": json.dumps(header, allow_nan=False)})}
-    if site._draws:
-        # A fit that needed a second attempt may keep another number of draws.
-        least = min(each.shape[1] for each in site._draws.values())
-        scores = np.stack([each[:, :least] for each in site._draws.values()], axis=2).astype("float32")
-        groups["posterior"] = xr.Dataset(
-            {"z": (("chain", "draw", "plate", "input"), scores)}, {"plate": [*site._draws]}
-        )
-    return bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
-
-
-def load_site(path: str | os.PathLike[str]) -> SiteForecast:
-    """Open a site's saved result."""
-    from geobayes.api.result_file import opened
-
-    with opened(Path(path)) as (case, header, tree):
-        if "site" not in header or not isinstance(case, SettlementCase | Excavation):
-            raise InputError("is the result of one case, not of a site; open it with load_fit")
-        scores: Any = tree["posterior"]["z"] if "posterior" in tree else None
-        draws = {} if scores is None else {str(name): scores.sel(plate=name).values for name in scores["plate"].values}
-        return SiteForecast(case, header["site"].pop("summary"), header["site"], draws)

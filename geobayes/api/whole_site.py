@@ -2,24 +2,38 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from geobayes._utils.atomic import check_targets, write_files
-from geobayes._utils.errors import InputError, announce
-from geobayes._utils.store import Store, unpack
+from geobayes._utils.errors import InputError
+from geobayes._utils.store import KEY_LENGTH, Store, unpack
+from geobayes._utils.workers import Progress, no_progress
 from geobayes.api import outputs
-from geobayes.api.model_file import files_of
-from geobayes.api.site_forecast import SiteForecast
-from geobayes.cases.base import Row
+from geobayes.api.site_forecast import SiteForecast, outcome_of
 from geobayes.inference.settings import Sampler, check_seed
-from geobayes.site import summary as summaries
-from geobayes.site.fitting import SiteFitter
-from geobayes.site.records import Records, read_site
+from geobayes.readers.tables.source import files_of
+from geobayes.records.base import Record
+from geobayes.records.notices import announce
+from geobayes.site.fitting import SiteFits, SiteFitter
+from geobayes.site.outcome import SiteOutcome
+from geobayes.site.readings import SiteReadings, read_site
+from geobayes.site.summarising import fingerprint, summarise
+from geobayes.site.summary import EarlierRun, SiteSummary
 
 KEPT = "fits"  # the folder, within the outputs, of finished work
-_STATE = "0" * 32  # the key there of the last finished run
+_LAST_RUN_KEY = "0" * KEY_LENGTH
+
+
+@dataclass(frozen=True)
+class _LastRun(Record):
+    """What the folder remembers. `latest` is the `EarlierRun` part of its summary, and `previous` the one before."""
+
+    fingerprint: str = ""
+    previous: dict[str, Any] = field(default_factory=dict)
+    latest: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)  # the outputs' digests
 
 
 def update_site(
@@ -30,55 +44,79 @@ def update_site(
     sampler: str | Sampler | None = None,
     seed: int = 0,
 ) -> SiteForecast:
-    """Forecast every plate of a site with a `Plate`, an `Embankment` or `StoneColumns` as the case of each.
+    """Forecast every plate of a site, or every inclinometer of a pit.
 
-    `readings` has a `plate` column or a column for each plate, or is a folder of files. With an `Excavation` as the
-    case, they are a pit's inclinometers. With `out`, the report and tables are written there, and a later call fits
-    only what has changed. The rest is as for `update`.
+    Parameters
+    ----------
+    case
+        That of each instrument: a `Plate`, an `Embankment` or `StoneColumns`; or for a pit, an `Excavation`.
+    readings
+        A table with a `plate` column or a column for each plate, or a folder of files.
+    out
+        A folder for the report and tables. A later call with the same one fits only what has changed.
+    sampler, seed
+        As for `update`.
     """
-    records = read_site(case, readings)
-    site = run_site(records, None if out is None else Path(out), records.case.choose_sampler(sampler), seed)
-    announce(site.warnings, site.converged)
+    checked = read_site(case, readings)
+    site = run_site(checked, None if out is None else Path(out), checked.case.choose_sampler(sampler), seed)
+    announce(outcome_of(site).summary.notices)
     return site
 
 
 def run_site(
-    records: Records, out: Path | None, sampler: Sampler, seed: int, progress: Callable[[str], None] = lambda text: None
+    readings: SiteReadings, out: Path | None, sampler: Sampler, seed: int, progress: Progress = no_progress
 ) -> SiteForecast:
     check_seed(seed)
     if out:
-        inputs = [Path(records.source), *(each.file for each in files_of(records.case).values())]
-        if out.is_dir() and inputs[0].is_dir() and out.samefile(inputs[0]):
-            raise InputError("is the folder of the readings; choose another --out", file=out)
-        check_targets([out / name for name in (*outputs.SITE_NAMES, f"{KEPT}/fit")], inputs)
-    store = Store(out and out / KEPT, progress)
-    fitted = SiteFitter(records, sampler, int(seed), store).run()
-    refitted = [name for name, key in fitted.keys.items() if key in store.fresh]
+        _check_folder(out, readings)
+    store = Store(out / KEPT if out else None, progress)
+    fits = SiteFitter(readings, sampler, int(seed), store).run()
+    refitted = [name for name, key in fits.keys.items() if key in store.fresh]
 
     # The run before is the last one whose inputs differed, so that running twice does not wipe what moved.
-    state, fingerprint = store.get(_STATE) or {}, summaries.fingerprint(records, fitted)
-    same = state.get("fingerprint") == fingerprint
-    previous = state["previous"] if same else state.get("latest", {})
-    summary = summaries.summarise(records, fitted, previous, int(seed), refitted)
-    places = {
-        name: {"rows": list(read.rows), "context": read.context, "notes": list(read.notes), "curves": result["curves"]}
-        for name, result in fitted.results.items()
-        for read in [fitted.readings[name]]
-    }
-    draws = {name: unpack(result["draws"]) for name, result in fitted.results.items() if "draws" in result}
-    site = SiteForecast(records.case, summary, {"sampler": sampler.model_dump(mode="json"), "places": places}, draws)
-    if out:
-        progress("Writing the report")
-        files = {"summary.json": outputs.as_json(summary).encode()}
-        if not (same and state["files"] == _digests(out)):
-            files |= outputs.site_files(site)
-        write_files({out / name: content for name, content in files.items()})
-        latest = {key: summary[key] for key in ("plates", "points", "forecasts")}
-        store.put(_STATE, {"fingerprint": fingerprint, "previous": previous, "latest": latest, "files": _digests(out)})
-        store.tidy()
+    remembered = store.get(_LAST_RUN_KEY)
+    last = _LastRun.from_row(remembered) if remembered else _LastRun()
+    this_fingerprint = fingerprint(readings, fits)
+    is_repeat = last.fingerprint == this_fingerprint
+    previous = last.previous if is_repeat else last.latest
+    summary = summarise(readings, fits, EarlierRun.from_row(previous), int(seed), refitted)
+    site = SiteForecast(_outcome(readings, fits, summary, sampler))
+    if not out:
+        return site
+
+    progress("Writing the report")
+    summary_row = summary.as_row()
+    files = {outputs.SUMMARY: outputs.as_json(summary_row).encode()}
+    if not (is_repeat and last.files == _digests(out)):
+        from geobayes.api import run_files  # which loads pandas and Matplotlib
+
+        files |= run_files.of_site(site)
+    write_files({out / name: content for name, content in files.items()})
+    latest = {key: summary_row[key] for key in EarlierRun.KEYS}
+    store.put(_LAST_RUN_KEY, _LastRun(this_fingerprint, previous, latest, _digests(out)).as_row())
+    store.tidy()
     return site
 
 
-def _digests(out: Path) -> Row:
-    present = [name for name in outputs.SITE_NAMES if name != "summary.json" and (out / name).is_file()]
+def _check_folder(out: Path, readings: SiteReadings) -> None:
+    source = Path(readings.source)
+    if out.is_dir() and source.is_dir() and out.samefile(source):
+        raise InputError("is the folder of the readings; choose another --out", file=out)
+    inputs = [source, *(each.file for each in files_of(readings.case).values())]
+    check_targets([out / name for name in (*outputs.SITE_NAMES, f"{KEPT}/fit")], inputs)
+
+
+def _outcome(readings: SiteReadings, fits: SiteFits, summary: SiteSummary, sampler: Sampler) -> SiteOutcome:
+    return SiteOutcome(
+        case=readings.case,
+        summary=summary,
+        sampler=sampler.model_dump(mode="json"),
+        readings={name: replace(fits.readings[name], source=summary.readings_file) for name in fits.results},
+        curves={name: result.curves for name, result in fits.results.items()},
+        draws={name: unpack(result.scores.packed) for name, result in fits.results.items() if result.scores},
+    )
+
+
+def _digests(out: Path) -> dict[str, str]:
+    present = [name for name in outputs.SITE_NAMES if name != outputs.SUMMARY and (out / name).is_file()]
     return {name: hashlib.sha256((out / name).read_bytes()).hexdigest() for name in present}

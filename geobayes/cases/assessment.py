@@ -1,130 +1,106 @@
-"""A case's limits by their reliability methods, given its readings."""
+"""Judging each limit of a fit by its reliability methods."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-import xarray as xr
-
-from geobayes._utils.errors import ConvergenceError, InputError
-from geobayes._utils.spec import with_part
-from geobayes.cases.base import Case, Readings, Row
-from geobayes.cases.limits import Threshold
-from geobayes.priors.inputs import nominal
-from geobayes.reliability import methods
-from geobayes.reliability.problem import Problem
-from geobayes.reliability.result import Reliability
+from geobayes._utils.errors import InputError
+from geobayes.cases.base import Case
+from geobayes.cases.limits import BY_OWN_DRAWS, limits_of
+from geobayes.cases.subject import Subject, attempt
+from geobayes.cases.sweeping import run_sweep
+from geobayes.priors.measure import nominal
+from geobayes.records.fits import FitResult
+from geobayes.records.limits import OWN_DRAWS, LimitResult, SweepResult
+from geobayes.records.notices import Notice
+from geobayes.reliability.methods import disagreements
+from geobayes.reliability.result import Reliability, probability_of
 from geobayes.reliability.settings import Method, Simulation, read_method
 
-_OF_THE_ANSWER = ("method", "beta", "pf", "pf_error", "rough")
-_CHECK = read_method("importance_sampling")
+_CHECK = read_method("importance_sampling")  # what is added where no chosen method can be trusted alone
+_NEED_A_CHECK = {"form", "sorm", "fuzzy"}
 
 
-@dataclass(frozen=True)
-class Subject:
-    """One limit of a case, with the readings and, if there are any, the draws of its posterior."""
+@dataclass
+class _Judgement:
+    """Of one limit."""
 
-    case: Case
-    readings: Readings
-    posterior: xr.Dataset | None
-    threshold: Threshold
-    seed: int
+    results: list[LimitResult] = field(default_factory=list)
+    sweeps: list[SweepResult] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
-    @cached_property
-    def problem(self) -> Problem:
-        return self.case.analysis().problem(self.threshold, self.readings, self.posterior)
-
-    def problem_for(self, method: Method) -> Problem:
-        if self.posterior is None and method.name in ("form", "sorm"):
-            return self.case.analysis().approximation(self.threshold, self.readings) or self.problem
-        return self.problem
-
-    def solve(self, method: Method) -> Reliability:
-        return methods.solve(self.problem_for(method), method, self.seed)
-
-    def at(self, moment: float) -> Self:
-        """The same limit at another time or stage. A limit that is a share of the depth changes with it."""
-        old = self.threshold
-        moved = with_part(self.case, ("limits", old.index, "at"), moment).thresholds(self.readings)
-        factor = next(each.factor for each in moved if (each.index, each.quantity) == (old.index, old.quantity))
-        return replace(self, threshold=replace(old, at=moment, factor=factor))
-
-    def changed(self, case: Case, refit: bool) -> Self:
-        """The same limit of a changed case. FORM needs draws only to start from, and so no new fit."""
-        readings, posterior = case.reread(self.readings), self.posterior
-        threshold = next(each for each in case.thresholds(readings) if each.name == self.threshold.name)
-        if posterior is not None and not case.can_use_draws_of(self.case, roughly=not refit):
-            posterior = converged_posterior(case, readings, self.seed)
-        return replace(self, case=case, readings=readings, posterior=posterior, threshold=threshold)
+    @property
+    def is_answered(self) -> bool:
+        return any(result.pf is not None for result in self.results)
 
 
-def converged_posterior(case: Case, readings: Readings, seed: int) -> xr.Dataset:
-    run = case.analysis().fit(readings, case.sampler, seed)[0]
-    if failures := run.diagnostics["failures"]:
-        raise ConvergenceError(f"the fit to the readings did not converge: {'; '.join(failures)}")
-    return run.posterior
-
-
-def attempt(work: Callable[[], Reliability]) -> Reliability:
-    """A method's result, or its partial result with the reason as a warning."""
-    try:
-        return work()
-    except ConvergenceError as error:
-        if error.result is None:
-            raise
-        return replace(error.result, warnings=(f"{error}.",))
-
-
-def _chosen(subject: Subject, own: Row | None) -> list[Method]:
-    """An approximation never stands alone, and nor does a probability that a fit's draws do not reach."""
-    case, updated = subject.case, subject.posterior is not None
-    stated = case.limit_of(subject.threshold).method
-    chosen = list(stated or map(read_method, case.usual_methods[updated]))
-    if not stated and own and own.get("rough") and chosen[0].name == "posterior":
-        return [_CHECK]
-    chosen = [each for each in chosen if not (updated and each.name == "bootstrap")] or [_CHECK]
-    if {"form", "sorm", "fuzzy"} & {each.name for each in chosen} and not any(
-        isinstance(each, Simulation) for each in chosen
-    ):
-        chosen.append(_CHECK)
-    return chosen
-
-
-def assess_limits(
-    case: Case, readings: Readings, posterior: xr.Dataset, own_rows: list[Row], seed: int, sweeps: bool = True
-) -> Row:
-    """A summary's `limits`, and any `sweeps`; and the `warnings` and whether every limit was `answered`.
-
-    `own_rows` are what the kind found from the fit's own draws, which is the method "posterior".
-    """
-    from geobayes.cases.sweeping import run_sweep
-
-    numbers = {item.name: nominal(item.value) for item in case.inputs()}
-    found: Row = {"limits": [], "sweeps": [], "warnings": [], "answered": True}
-    for threshold in case.thresholds(readings):
-        own = next((row for row in own_rows if row["name"] == threshold.name), None)
-        if own is None and case.usual_methods[0] == ("posterior",):
+def with_limits(case: Case, fit: FitResult, sweeps: bool = True) -> FitResult:
+    """The fit with every limit judged. It has not converged if no method answered one of them."""
+    limits = limits_of(case)
+    by_own_draws = {result.name: result for result in fit.limits}
+    posterior = fit.posterior if limits.need_posterior(fit.readings) else None
+    judgements = []
+    for threshold in limits.thresholds(fit.readings):
+        own = by_own_draws.get(threshold.name)
+        if own is None and limits.usual_methods == BY_OWN_DRAWS:
             continue  # the kind has said why this limit has no probability
-        subject = Subject(case, readings, posterior if case.is_updated(readings) else None, threshold, seed)
-        about = threshold.about(numbers) | {key: each for key, each in (own or {}).items() if key not in _OF_THE_ANSWER}
-        rows, results = [], []
         try:
-            for method in _chosen(subject, own):
-                if method.name == "posterior" and own:
-                    rows.append(own)
-                    continue
-                results.append(result := attempt(lambda: subject.solve(method)))  # noqa: B023
-                rows += [each.summary() | about for each in (result, result.bayesian) if each]
-            for sweep in case.limit_of(threshold).sweeps if sweeps else ():
-                curve, cautions = run_sweep(subject, sweep)
-                found["sweeps"].append(curve)
-                found["warnings"] += cautions
+            judgements.append(_judge(Subject(case, fit.readings, posterior, threshold, fit.seed), own, sweeps))
         except InputError as error:
             if error.file:
                 raise
             raise InputError(error.cause, keys=error.keys or ("limits", threshold.index)) from None
-        found["limits"] += rows
-        found["warnings"] += [text for each in results for text in each.warnings] + methods.partings(results)
-        found["answered"] &= any(row["pf"] is not None for row in rows)
-    return found | {"warnings": list(dict.fromkeys(found["warnings"]))}
+    return replace(
+        fit,
+        limits=[result for each in judgements for result in each.results],
+        sweeps=[sweep for each in judgements for sweep in each.sweeps],
+        limit_notices=list(dict.fromkeys(notice for each in judgements for notice in each.notices)),
+        converged=fit.converged and all(each.is_answered for each in judgements),
+    )
+
+
+def _judge(subject: Subject, own: LimitResult | None, with_sweeps: bool) -> _Judgement:
+    """`own` is the limit's result from the fit's own draws, if the kind gives one."""
+    judgement = _Judgement()
+    answers = []
+    for method in _methods(subject, own):
+        if method.name == OWN_DRAWS and own:
+            judgement.results.append(own)
+            continue
+        answer = attempt(partial(subject.solve, method))
+        answers.append(answer)
+        judgement.results += [_as_result(each, subject, own) for each in (answer, answer.bayesian) if each]
+    if with_sweeps:
+        for sweep in limits_of(subject.case).stated(subject.threshold).sweeps:
+            swept, notices = run_sweep(subject, sweep)
+            judgement.sweeps.append(swept)
+            judgement.notices += notices
+    judgement.notices += [notice for answer in answers for notice in answer.notices]
+    judgement.notices += disagreements(answers)
+    return judgement
+
+
+def _methods(subject: Subject, own: LimitResult | None) -> list[Method]:
+    """An approximation never stands alone, and nor does a probability that a fit's draws do not reach."""
+    limits = limits_of(subject.case)
+    is_updated = subject.posterior is not None
+    chosen = list(limits.stated(subject.threshold).method)
+    if not chosen:
+        usual = limits.usual_methods.after_readings if is_updated else limits.usual_methods.before_readings
+        if own and own.probability.rough and usual[0] == OWN_DRAWS:
+            return [_CHECK]
+        chosen = [read_method(name) for name in usual]
+    if is_updated:  # the bootstrap judges a design from its tests alone
+        chosen = [method for method in chosen if method.name != "bootstrap"] or [_CHECK]
+    needs_check = any(method.name in _NEED_A_CHECK for method in chosen)
+    has_simulation = any(isinstance(method, Simulation) for method in chosen)
+    if needs_check and not has_simulation:
+        chosen.append(_CHECK)
+    return chosen
+
+
+def _as_result(answer: Reliability, subject: Subject, own: LimitResult | None) -> LimitResult:
+    if own:
+        return replace(own, method=answer.method, probability=probability_of(answer))
+    numbers = {item.name: nominal(item.value) for item in subject.case.inputs()}
+    requirement = subject.threshold.requirement(numbers.get(subject.threshold.source or "", 1.0))
+    return LimitResult(answer.name, answer.method, probability_of(answer), requirement)

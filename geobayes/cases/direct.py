@@ -1,9 +1,11 @@
 """The analysis of a kind whose responses follow directly from its inputs, and whose readings are independent."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
@@ -11,16 +13,21 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes._backend.program import Program, Values
-from geobayes.cases.base import Analysis, Case, Findings, Readings, Row
+from geobayes._backend.program import Program
+from geobayes.cases.analysis import POSTERIOR_STREAM, PRIOR_STREAM, Analysis, Findings, FitPlan, ReadingDraws
+from geobayes.cases.base import Case
 from geobayes.cases.field_summary import describe_fields
 from geobayes.cases.limits import Threshold
-from geobayes.inference import sampling
 from geobayes.inference.diagnostics import describe
-from geobayes.inference.sampling import Run
+from geobayes.inference.sampling import Run, Target
 from geobayes.inference.settings import Sampler
 from geobayes.priors.joint import JointPrior
+from geobayes.records.details import Details
+from geobayes.records.forecasts import Forecast
+from geobayes.records.readings import Readings
 from geobayes.reliability.problem import Problem
+
+QUICK_BUDGET = 10_000_000  # evaluations that a simulation may take of a closed form
 
 
 @dataclass(frozen=True)
@@ -34,82 +41,127 @@ class Observed:
     logarithmic: bool = False
 
     @classmethod
-    def add(cls, labels: list[str], values: Any, mean: Tensor, sd: Tensor, logarithmic: bool = False) -> "Observed":
-        """Put them in the model's likelihood."""
+    def add(cls, labels: list[str], values: Any, mean: Tensor, sd: Tensor, logarithmic: bool = False) -> Self:
+        """Put them in the likelihood of the model in whose context this is called."""
         values = np.array(values, dtype=float)
         pm.Normal("reading", mean, sd, observed=pm.Data("reading_value", np.log(values) if logarithmic else values))
         return cls(labels, values, mean, sd + pt.zeros_like(mean), logarithmic)
 
+    def draws(self, run: Run, prior: Run, rng: np.random.Generator) -> ReadingDraws:
+        normal_values = np.log(self.values) if self.logarithmic else self.values
+
+        def simulated(source: Run) -> np.ndarray:
+            drawn = rng.normal(source.values["reading_mean"], source.values["reading_sd"])
+            return np.exp(drawn) if self.logarithmic else drawn
+
+        log_likelihood = normal_log_density(normal_values, run.values["reading_mean"], run.values["reading_sd"])
+        if self.logarithmic:
+            log_likelihood -= normal_values  # the Jacobian, from the logarithm's density to the reading's
+        return ReadingDraws(self.labels, self.values, simulated(prior), simulated(run), log_likelihood)
+
+
+def normal_log_density(values: np.ndarray, means: np.ndarray, sds: np.ndarray) -> np.ndarray:
+    scores = (values - means) / sds
+    return -0.5 * (scores**2 + math.log(2 * math.pi)) - np.log(sds)
+
 
 @dataclass(frozen=True)
-class Built:
-    """A model, its inputs, and its responses by quantity. `margins` are for those that saturate.
+class Prediction:
+    """A forecast, before there are draws of its `value`."""
 
-    `forecasts` are rows of a summary, less their numbers, each with its tensor. `budget` and `batch` are as for
-    `Problem`.
+    quantity: str
+    at: float | None
+    unit: str
+    value: Tensor
+
+
+@dataclass(frozen=True)
+class DirectModel:
+    """A model, its inputs, and the `responses` that limits may be on, by quantity.
+
+    `margins` are for responses that saturate. They, `budget` and `batch` are as for `Problem`.
     """
 
     model: pm.Model
     inputs: JointPrior
-    responses: Mapping[str, Tensor]
+    responses: Mapping[str, Tensor] = field(default_factory=dict)
     margins: Mapping[str, Callable[[Tensor], Tensor]] = field(default_factory=dict)
-    budget: int = 10_000_000
-    batch: int = 0
-    forecasts: Sequence[tuple[Row, Tensor]] = ()
+    predictions: Sequence[Prediction] = ()
     observed: Observed | None = None
+    budget: int = QUICK_BUDGET
+    batch: int = 0
 
     def problem(self, threshold: Threshold) -> Problem:
-        bound = self.inputs.scalar(threshold.factor) * (self.inputs[threshold.source] if threshold.source else 1.0)
-        response, margin = self.responses[threshold.quantity], self.margins.get(threshold.quantity)
-        options: Row = {"margin": margin, "joint": self.inputs, "budget": self.budget, "batch": self.batch}
-        return Problem(self.model, response, bound, **options).given(threshold.name, threshold.key == "maximum", {})
-
-
-class DirectAnalysis(Analysis):
-    """`build` takes the readings, and the `at` of the responses."""
-
-    def __init__(self, case: Case, build: Callable[[Readings, float | None], Built]) -> None:
-        self.case, self.build = case, build
-        self._last: tuple[Threshold, Readings, Problem] | None = None
-
-    def fit(self, readings: Readings, sampler: Sampler, seed: int) -> tuple[Run, Findings]:
-        built = self.build(readings, None)
-        extras = {f"forecast_{index}": tensor for index, (_, tensor) in enumerate(built.forecasts)}
-        if built.observed:
-            extras |= {"reading_mean": built.observed.mean, "reading_sd": built.observed.sd}
-        program, names = Program(built.model, extras, batch=built.batch), built.inputs.parameters()
-        prior = run = sampling.simulate(program, names, sampler, 0, np.random.default_rng([seed, 0]))
-        groups, rng = {}, np.random.default_rng([seed, 1])
-        if readings.rows:
-            run = sampling.fit(program, names, sampler, 0, rng)
-            groups["prior"] = prior.posterior[names]
-        if built.observed:
-            groups |= self._at_readings(program, built.observed, run.values, prior.values, rng)
-        forecasts, before = (
-            [row | describe(each.values[f"forecast_{index}"]) for index, (row, _) in enumerate(built.forecasts)]
-            for each in (run, prior)
+        limit = self.inputs.scalar(threshold.factor) * (self.inputs[threshold.source] if threshold.source else 1.0)
+        problem = Problem(
+            self.model,
+            self.responses[threshold.quantity],
+            limit,
+            margin=self.margins.get(threshold.quantity),
+            joint=self.inputs,
+            budget=self.budget,
+            batch=self.batch,
         )
-        more, warnings = describe_fields(built.inputs, run.posterior)
-        findings = Findings({"posterior": run.posterior, **groups}, forecasts, before, [], warnings, more)
-        return run, self.finish(built, run, findings, readings, seed)
+        return problem.given(threshold.name, threshold.is_maximum, {})
 
-    def finish(self, built: Built, run: Run, findings: Findings, readings: Readings, seed: int) -> Findings:
-        """The findings, with whatever the kind adds."""
+
+def prediction_name(index: int) -> str:
+    """Under which a run's values hold the draws of a model's prediction."""
+    return f"forecast_{index}"
+
+
+class DirectAnalysis[C: Case](Analysis[C]):
+    """A kind needs only to give `build`."""
+
+    def __init__(self, case: C) -> None:
+        super().__init__(case)
+        self._last_problem: tuple[Threshold, Readings[Any], Problem] | None = None
+
+    @abstractmethod
+    def build(self, readings: Readings[Any], at: float | None = None) -> DirectModel:
+        """`at` is the time or stage of the responses, if a limit asks for one."""
+
+    def add_findings(self, findings: Findings, built: DirectModel, run: Run, seed: int) -> Findings:
+        """The usual findings, with whatever the kind adds."""
         return findings
 
-    def problem(self, threshold: Threshold, readings: Readings, posterior: xr.Dataset | None) -> Problem:
-        if not (last := self._last) or last[:2] != (threshold, readings):
-            last = self._last = threshold, readings, self.build(readings, threshold.at).problem(threshold)
-        return last[2] if posterior is None else last[2].given(threshold.name, last[2].maximum, {}, posterior)
+    def model(self, readings: Readings[Any]) -> pm.Model:
+        return self.build(readings).model
 
-    def _at_readings(
-        self, program: Program, observed: Observed, values: Values, prior: Values, rng: np.random.Generator
-    ) -> dict[str, xr.Dataset]:
-        read, back = (np.log(observed.values), np.exp) if observed.logarithmic else (observed.values, np.asarray)
-        scores, sds = (read - values["reading_mean"]) / values["reading_sd"], values["reading_sd"]
-        draws = {
-            "prior_predictive": back(rng.normal(prior["reading_mean"], prior["reading_sd"])),
-            "posterior_predictive": back(rng.normal(values["reading_mean"], sds)),
-            "log_likelihood": -0.5 * (scores**2 + math.log(2 * math.pi)) - np.log(sds) - read * observed.logarithmic,
-        }
-        return self.reading_groups(program, draws, list(observed.labels), observed.values)
+    def plan_fit(self, readings: Readings[Any], sampler: Sampler, seed: int) -> FitPlan:
+        built = self.build(readings)
+        extras = {prediction_name(index): each.value for index, each in enumerate(built.predictions)}
+        if built.observed:
+            extras |= {"reading_mean": built.observed.mean, "reading_sd": built.observed.sd}
+        program = Program(built.model, extras, batch=built.batch)
+        parameters = built.inputs.parameters()
+        rng = np.random.default_rng([seed, POSTERIOR_STREAM])
+        return FitPlan(
+            posterior=Target(program, parameters, rng) if readings.rows else None,
+            prior=Target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
+            interpret=partial(self._interpret, built, rng, seed),
+        )
+
+    def problem(self, threshold: Threshold, readings: Readings[Any], posterior: xr.Dataset | None) -> Problem:
+        if self._last_problem is None or self._last_problem[:2] != (threshold, readings):
+            self._last_problem = threshold, readings, self.build(readings, threshold.at).problem(threshold)
+        _, _, problem = self._last_problem
+        return problem if posterior is None else problem.given(threshold.name, threshold.is_maximum, {}, posterior)
+
+    def _interpret(self, built: DirectModel, rng: np.random.Generator, seed: int, run: Run, prior: Run) -> Findings:
+        fields, notices = describe_fields(built.inputs, run.posterior)
+        findings = Findings(
+            at_readings=built.observed.draws(run, prior, rng) if built.observed else None,
+            forecasts=_forecasts(built, run),
+            prior_forecasts=_forecasts(built, prior),
+            notices=notices,
+            details=Details(fields=fields),
+        )
+        return self.add_findings(findings, built, run, seed)
+
+
+def _forecasts(built: DirectModel, run: Run) -> list[Forecast]:
+    return [
+        Forecast(each.quantity, each.at, each.unit, describe(run.values[prediction_name(index)]))
+        for index, each in enumerate(built.predictions)
+    ]

@@ -1,117 +1,102 @@
-"""What the limits of every kind have in common."""
+"""A kind's job of saying what its limits require, and which methods usually judge them."""
 
 from dataclasses import dataclass
-from datetime import date
-from typing import Annotated, Any, Self
+from typing import Any, ClassVar
 
-from pydantic import BeforeValidator, Field, model_validator
-
-from geobayes._utils import units
 from geobayes._utils.errors import InputError
-from geobayes._utils.spec import Spec
-from geobayes.priors.inputs import Measure
-from geobayes.reliability.settings import Method, Methods, OneMethod
-
-THRESHOLD, TIME = "threshold", "at"  # what a sweep may vary besides the case's inputs
-
-
-def _plain(values: Any) -> Any:
-    """Numbers and text, which a saved result can hold."""
-
-    def one(value: Any) -> float | str:
-        if isinstance(value, str | date):
-            return str(value)
-        number, unit = units.split(value)
-        return number if unit is None else f"{number!r} {unit}"
-
-    return tuple(map(one, values)) if hasattr(values, "__iter__") and not isinstance(values, str) else values
+from geobayes.cases import registry
+from geobayes.cases.base import Case
+from geobayes.cases.limit_spec import Limit
+from geobayes.priors.inputs import fields_of, marginals_of
+from geobayes.records.limits import OWN_DRAWS, Requirement, Sense
+from geobayes.records.readings import Readings, tidied
 
 
-_TRUST = (
-    "bayesian",
-    "bootstrap",
-    "importance_sampling",
-    "monte_carlo",
-    "subset_simulation",
-    "posterior",
-    "chaos",
-    "sorm",
-    "form",
-)
-
-type Row = dict[str, Any]
-
-
-class Sweep(Spec):
-    """Beta against one input, `vary`, at `values` or across the range `between`.
-
-    `vary` is an input ("drains.spacing"), a number of its prior ("diameter.cov"), the limit's time ("at"), or its
-    "threshold", which gives the response's CDF and PDF. With `target_beta`, the value that meets it is found too.
-    """
-
-    vary: str
-    values: Annotated[tuple[float | str, ...], BeforeValidator(_plain), Field(max_length=200)] = ()
-    between: Annotated[tuple[float | str, float | str], BeforeValidator(_plain)] | None = None
-    target_beta: Annotated[float, Measure("", -8, 12, uncertain=False)] | None = None
-    method: OneMethod = Method(name="form")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.values and self.between) or not (self.values or self.between or self.vary == THRESHOLD):
-            raise InputError("give either values or between")
-        return self
-
-
-class Limit(Spec):
-    name: str | None = None
-    method: Methods = ()
-    sweeps: tuple[Sweep, ...] = ()
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Threshold:
-    """One limit on one quantity: `factor` for each unit of the input named `source`, or alone if none is.
+    """One limit on one quantity. Its value is `factor` times the input named `source`, or `factor` alone.
 
-    `index` is its place among the case's limits, and `key` is "maximum" or "minimum". `at` is None where the
-    quantity belongs to no time or stage.
+    `index` is its place among the case's limits. `at` is None where the quantity belongs to no time or stage.
     """
 
     index: int
     name: str
     quantity: str
-    key: str
-    factor: float
-    source: str | None
+    sense: Sense
+    factor: float = 1.0
+    source: str | None = None
     unit: str = ""
     at: float | None = None
 
-    def about(self, numbers: Any) -> dict[str, Any]:
-        """The limit in a row of the summary, from the inputs' `numbers` by name."""
-        value = self.factor * (numbers[self.source] if self.source else 1.0)
-        return {"quantity": self.quantity, "at": self.at, self.key: float(f"{value:.12g}"), "unit": self.unit}
+    @property
+    def is_maximum(self) -> bool:
+        return self.sense == "maximum"
+
+    def requirement(self, source_value: float) -> Requirement:
+        """Given the number that stands for `source`."""
+        value = self.factor * (source_value if self.source else 1.0)
+        return Requirement(self.quantity, self.at, self.sense, tidied(value), self.unit)
 
 
-def check_names(names: list[str]) -> None:
-    for index, name in enumerate(names):
-        if name in names[:index]:
-            raise InputError(f"another limit is named {name!r} too; give each a name", keys=("limits", index))
+def limit_input(index: int, key: str) -> str:
+    """The name of the input that holds a limit's `key`, as `inputs_of` gives it."""
+    return f"limit_{index + 1}_{key}"
 
 
-def by_limit(rows: list[Row]) -> dict[str, list[Row]]:
-    found: dict[str, list[Row]] = {}
-    for row in rows:
-        found.setdefault(row["name"], []).append(row)
-    return found
+@dataclass(frozen=True)
+class UsualMethods:
+    """For a limit that names no method."""
+
+    before_readings: tuple[str, ...]
+    after_readings: tuple[str, ...]
 
 
-def governing(rows: list[Row]) -> list[Row]:
-    """For each limit, the row to go by: a simulation before an approximation, and a value before a bound."""
+BY_OWN_DRAWS = UsualMethods((OWN_DRAWS,), (OWN_DRAWS,))
+AS_IN_DESIGN = UsualMethods(("form", "monte_carlo"), ("form", "importance_sampling"))
 
-    def rank(row: Row) -> tuple[bool, bool, int]:
-        return (
-            row["pf"] is None,
-            "bound" in row,
-            _TRUST.index(row["method"]) if row["method"] in _TRUST else len(_TRUST),
-        )
 
-    return [min(group, key=rank) for group in by_limit(rows).values()]
+class Limits[C: Case]:
+    """As it stands, it serves a kind that has no limits."""
+
+    usual_methods: ClassVar[UsualMethods] = AS_IN_DESIGN
+    vary_with_time: ClassVar[bool] = False  # whether a sweep may move a limit's `at`
+
+    def __init__(self, case: C) -> None:
+        self.case = case
+
+    def thresholds(self, readings: Readings[Any]) -> list[Threshold]:
+        """One for each quantity that a limit covers, under distinct names."""
+        return []
+
+    def stated(self, threshold: Threshold) -> Limit:
+        """The limit as the case states it, with its methods and sweeps."""
+        limits: tuple[Limit, ...] = getattr(self.case, "limits", ())
+        return limits[threshold.index]
+
+    def case_with(self, limit: Any) -> C:
+        """The case with this limit in place of its own."""
+        if "limits" not in type(self.case).model_fields:
+            raise InputError("this is a limit state already, and takes no other limit")
+        return self.case.replace(limits=[limit])
+
+    def need_posterior(self, readings: Readings[Any]) -> bool:
+        """Whether the unknowns are anything but standard normal."""
+        return bool(readings.rows)
+
+    def can_use_draws_of(self, other: Case, as_starts: bool) -> bool:
+        """Whether another case's posterior is this one's; or, `as_starts`, is at least in the same unknowns."""
+        own_inputs = self.case.inputs()
+        other_inputs = other.inputs()
+        if list(marginals_of(own_inputs)) != list(marginals_of(other_inputs)):
+            return False
+        has_fields = fields_of(own_inputs) or fields_of(other_inputs)  # any change may move a field's mesh
+        if as_starts and not has_fields:
+            return True
+        if marginals_of(own_inputs) != marginals_of(other_inputs):
+            return False
+        return self.case.model_dump(exclude={"limits"}) == other.model_dump(exclude={"limits"})
+
+
+def limits_of[C: Case](case: C) -> Limits[C]:
+    limits: Limits[C] = registry.class_for(case.kind, "limits")(case)
+    return limits

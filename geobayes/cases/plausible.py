@@ -1,8 +1,13 @@
-"""Inputs that the equations can take, but that no soil has. Most are numbers meant in another unit."""
+"""What a user should know about a specification itself: inputs that no soil has, and priors that were cut off."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
-from geobayes.priors.inputs import Input, nominal
+from geobayes.priors.families import Prior
+from geobayes.priors.inputs import Input
+from geobayes.priors.measure import marginal, nominal
+from geobayes.records.notices import Code, Notice
+
+MAX_LOST = 0.01  # the share of a prior that an input's range may take without a warning
 
 # By key and unit. The ranges are assumed, and reach well past peat at one end and dense sand at the other.
 _RANGES = {
@@ -40,20 +45,36 @@ _RANGES = {
 _EXAMPLES = {"m2/year": "1e-7 m2/s", "m/s": "0.001 m/day", "kPa": "0.1 MPa", "1/kPa": "0.5 m2/MN", "kN/m3": "1.8 t/m3"}
 
 
-def implausible(inputs: Iterable[Input]) -> list[str]:
-    """A warning for each input, or prior's mean, that is outside its range. Zero stands for none, and gets none."""
-    found = []
-    for item in inputs:
-        unit = item.measure.unit
-        low, high = _RANGES.get((str(item.keys[-1]), unit), (None, None))
-        if low is None or high is None or item.keys[0] == "variables":  # a user's own are in the user's units
-            continue
-        value = nominal(item.value)
-        if value and not low <= value <= high:
-            size = f"{value:.3g} {unit}".strip()
-            usual = f"{low:g} to {high:g} {unit}".strip()
-            warning = f"{item.name} is {size}, far outside what is met in practice ({usual}). Check it."
-            if unit in _EXAMPLES:
-                warning += f' A bare number is in {unit}; give another unit as in "{_EXAMPLES[unit]}".'
-            found.append(warning)
-    return found
+def input_notices(inputs: Sequence[Input]) -> list[Notice]:
+    notices = [*map(_implausible, inputs), *map(_truncated, inputs)]
+    return [notice for notice in notices if notice]
+
+
+def _implausible(item: Input) -> Notice | None:
+    """For an input, or its prior's mean, outside its range. Most such numbers were meant in another unit."""
+    unit = item.measure.unit
+    usual_range = _RANGES.get((str(item.keys[-1]), unit))
+    is_in_users_units = item.keys[0] == "variables"
+    if usual_range is None or is_in_users_units:
+        return None
+    low, high = usual_range
+    value = nominal(item.value)
+    if not value or low <= value <= high:  # zero stands for none
+        return None
+    size = f"{value:.3g} {unit}".strip()
+    usual = f"{low:g} to {high:g} {unit}".strip()
+    text = f"{item.name} is {size}, far outside what is met in practice ({usual}). Check it."
+    if unit in _EXAMPLES:
+        text += f' A bare number is in {unit}; give another unit as in "{_EXAMPLES[unit]}".'
+    return Notice(Code.IMPLAUSIBLE_INPUT, text)
+
+
+def _truncated(item: Input) -> Notice | None:
+    if not isinstance(item.value, Prior):
+        return None
+    lost = marginal(item.value, item.measure).lost
+    if lost <= MAX_LOST:
+        return None
+    fate = "held at the end of its range" if item.measure.held else "cut off"
+    text = f"{lost:.1%} of the prior of {item.name} was {fate}, because it {item.measure.rule()}."
+    return Notice(Code.PRIOR_TRUNCATED, text)

@@ -1,12 +1,15 @@
 """Keeping a case's analysis, with its graph and its solver's runs, for as long as the question is the same."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
 from geobayes._utils.identity import identity_of
+from geobayes.cases import registry
+
+MAX_KEPT = 8  # analyses; each may hold compiled code and thousands of draws
 
 _IN_THIS_CALL: ContextVar[dict[Hashable, Any] | None] = ContextVar("geobayes_analyses", default=None)
 
@@ -14,28 +17,35 @@ _IN_THIS_CALL: ContextVar[dict[Hashable, Any] | None] = ContextVar("geobayes_ana
 @contextmanager
 def one_question() -> Iterator[None]:
     """Marks one call of the package, during which the user cannot change their function, so one analysis serves."""
-    within = _IN_THIS_CALL.get()
-    token = _IN_THIS_CALL.set({} if within is None else within)
+    outer = _IN_THIS_CALL.get()
+    token = _IN_THIS_CALL.set({} if outer is None else outer)
     try:
         yield
     finally:
         _IN_THIS_CALL.reset(token)
 
 
-def analysis_of(case: Any, function: Callable[..., Any] | None) -> Any:
-    """`function` is the user's, if the case has one. Two cases can be equal while what it does has changed."""
+def kept_analysis(case: Any) -> Any:
+    """Two cases can be equal while the user's function in them has changed, so its identity must be equal too."""
+    if not case.keeps_analysis:
+        return _new_analysis(case)
+    function = case.user_function()
     if function is None:
         return _kept(case, "")
-    within = _IN_THIS_CALL.get()
-    if within is not None and case in within:
-        return within[case]
+    in_this_call = _IN_THIS_CALL.get()
+    if in_this_call is not None and case in in_this_call:
+        return in_this_call[case]
     identity = identity_of(function)
-    analysis = case._analysis() if identity is None else _kept(case, identity)
-    if within is not None:
-        within[case] = analysis
+    analysis = _new_analysis(case) if identity is None else _kept(case, identity)
+    if in_this_call is not None:
+        in_this_call[case] = analysis
     return analysis
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=MAX_KEPT)
 def _kept(case: Any, identity: str) -> Any:
-    return case._analysis()
+    return _new_analysis(case)
+
+
+def _new_analysis(case: Any) -> Any:
+    return registry.class_for(case.kind, "analysis")(case)

@@ -1,6 +1,5 @@
 """The `[site]` table: what applies when the readings are those of many plates."""
 
-from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -8,8 +7,10 @@ from pydantic import Field, StrictBool, model_validator
 from geobayes._utils.errors import InputError
 from geobayes._utils.spec import Spec
 from geobayes.cases import days
-from geobayes.priors.inputs import Measure
+from geobayes.priors.measure import Measure
 from geobayes.readers.tables.source import TableSource
+
+MAX_PLACES = 2000  # points, and differentials
 
 Coordinate = Annotated[float, Measure("m", uncertain=False)]
 
@@ -32,7 +33,7 @@ class Differential(Spec):
     between: tuple[str, str]
     maximum: Annotated[float, Measure("m", 0, uncertain=False)]
     quantity: Literal["residual_settlement", "settlement", "ultimate_settlement"] = "residual_settlement"
-    at: Annotated[float | date, days.DAY] | None = None
+    at: days.Day | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -48,8 +49,8 @@ class Site(Spec):
 
     pooling: StrictBool = False
     positions: TableSource | None = None
-    points: Annotated[tuple[SitePoint, ...], Field(max_length=2000)] = ()
-    differentials: Annotated[tuple[Differential, ...], Field(max_length=2000)] = ()
+    points: Annotated[tuple[SitePoint, ...], Field(max_length=MAX_PLACES)] = ()
+    differentials: Annotated[tuple[Differential, ...], Field(max_length=MAX_PLACES)] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -60,3 +61,15 @@ class Site(Spec):
             if name in names[:index]:
                 raise InputError(f"two points are called {name!r}", keys=("points", index, "name"))
         return self
+
+
+def site_of(case: Spec) -> Site | None:
+    """A case's `[site]` table, if its kind takes one and it has one."""
+    site: Site | None = getattr(case, "site", None)
+    return site
+
+
+def is_pooled(case: Spec) -> bool:
+    """Whether the case is that of a site whose instruments learn from each other."""
+    site = site_of(case)
+    return bool(site and site.pooling)

@@ -4,6 +4,7 @@ At each depth, a new position is a weighted sum of the soundings' states plus a 
 smoothing pass serves every point, and no matrix is larger than the soundings or the points asked for.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from geobayes.fields.correlation import Kernel
+from geobayes.fields.expansion import matrix_root
 from geobayes.fields.markov import run_filter
 
 _JITTER = 1e-9  # soundings at one position would make the covariance singular
+_NUGGETS = (1e-12,)
 
 
 @dataclass(frozen=True)
@@ -35,29 +38,42 @@ class Separable:
         shared = (1 - self.local) * self.kernel(distances / self.scale)
         return self.variance * (shared + (self.local + _JITTER) * together)
 
+    def down(self, lags: np.ndarray) -> np.ndarray:
+        """The correlation over these numbers of depth steps."""
+        return (self.rho ** np.arange(lags.max() + 1))[lags]
 
-def apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+
+def distances_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """In plan, for rows that start with x and y."""
     return np.hypot(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
 
 
 class Kriged:
     """`parts` is the field's Markov part, and perhaps one that is constant in depth. `noise` is a reading's variance.
 
-    Points are given by their `places` (x, y) and their `levels`, which count the depths of `values`.
+    Points are given by their `places` (x, y) and their `levels`, which count the depths of `values`. `means` and
+    `covariances` are of the soundings' states at each depth, by Rauch, Tung and Striebel's smoother.
     """
 
     def __init__(self, parts: list[Separable], noise: float, positions: np.ndarray, values: np.ndarray) -> None:
-        self.parts, self.positions, size = parts, positions, len(positions)
-        self._across = block_diag(*(part.across(apart(positions, positions), np.eye(size)) for part in parts))
-        kept, read = np.repeat([part.rho for part in parts], size), np.isfinite(values).astype(float)
-        means, covariances = run_filter(np.nan_to_num(values), read, self._across, parts[0].rho, noise, True)[1:3]
-        # Rauch, Tung and Striebel's smoother
-        ahead = self._across + np.outer(kept, kept) * (covariances[:-1] - self._across)
-        self._gains = np.linalg.solve(ahead, kept[:, None] * covariances[:-1]).transpose(0, 2, 1)
+        self.parts = parts
+        self.positions = positions
+        count = len(positions)
+        distances = distances_between(positions, positions)
+        self._across = block_diag(*(part.across(distances, np.eye(count)) for part in parts))
+        is_read = np.isfinite(values).astype(float)
+        _, means, covariances, _, _ = run_filter(
+            np.nan_to_num(values), is_read, self._across, parts[0].rho, noise, True
+        )
+
+        rho = np.repeat([part.rho for part in parts], count)
+        predicted = self._across + np.outer(rho, rho) * (covariances[:-1] - self._across)
+        self._gains = np.linalg.solve(predicted, rho[:, None] * covariances[:-1]).transpose(0, 2, 1)
         for t in range(len(values) - 2, -1, -1):
-            means[t] += self._gains[t] @ (means[t + 1] - kept * means[t])
-            covariances[t] += self._gains[t] @ (covariances[t + 1] - ahead[t]) @ self._gains[t].T
-        self.means, self.covariances = means, covariances
+            means[t] += self._gains[t] @ (means[t + 1] - rho * means[t])
+            covariances[t] += self._gains[t] @ (covariances[t + 1] - predicted[t]) @ self._gains[t].T
+        self.means = means
+        self.covariances = covariances
 
     @property
     def variance(self) -> float:
@@ -66,76 +82,74 @@ class Kriged:
     def at(self, places: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance at each point."""
         distinct, which = np.unique(places, axis=0, return_inverse=True)
-        (reach, weights), mean, variance = self._weights(distinct), np.empty(len(places)), np.empty(len(places))
+        with_states, weights = self._weights(distinct)
+        mean = np.empty(len(places))
+        from_states = np.empty(len(places))
         for level in np.unique(levels):
-            own = weights[which[here := levels == level]]
-            mean[here], variance[here] = own @ self.means[level], ((own @ self.covariances[level]) * own).sum(axis=1)
-        return mean, np.maximum(variance + self.variance - (reach * weights).sum(axis=1)[which], 0)
+            is_here = levels == level
+            own = weights[which[is_here]]
+            mean[is_here] = own @ self.means[level]
+            from_states[is_here] = ((own @ self.covariances[level]) * own).sum(axis=1)
+        seen = (with_states * weights).sum(axis=1)[which]
+        return mean, np.maximum(from_states + self.variance - seen, 0)
 
     def prior(self, places: np.ndarray, levels: np.ndarray, together: Any) -> np.ndarray:
         """The points' covariance with no soundings."""
-        distances, lags = apart(places, places), abs(levels[:, None] - levels)
-        return np.sum([part.across(distances, together) * _powers(part.rho, lags) for part in self.parts], axis=0)
+        distances = distances_between(places, places)
+        lags = abs(levels[:, None] - levels)
+        return np.sum([part.across(distances, together) * part.down(lags) for part in self.parts], axis=0)
 
     def explained(self, places: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """What the soundings take off that covariance."""
-        (reach, weights), left = self._weights(places), np.zeros((len(places), len(places)))
+        """What the soundings take off that covariance: all that their states would, less the states' own."""
+        with_states, weights = self._weights(places)
+        from_states = np.zeros((len(places), len(places)))
         carried = np.zeros(weights.T.shape)  # the covariance of this depth's states with each point at or below it
         for level in range(levels.max(), levels.min() - 1, -1):
-            below, here = levels > level, levels == level
-            if below.any():
-                carried[:, below] = self._gains[level] @ carried[:, below]
-            carried[:, here] = self.covariances[level] @ weights[here].T
-            left[here] = weights[here] @ carried
-        lags, pairs = (
-            abs(levels[:, None] - levels),
-            zip(self.parts, self._split(weights), self._split(reach), strict=True),
-        )
-        seen = sum(own @ near.T * _powers(part.rho, lags) for part, own, near in pairs)
-        return seen - np.where(levels[:, None] <= levels, left, left.T)
+            is_below = levels > level
+            is_here = levels == level
+            if is_below.any():
+                carried[:, is_below] = self._gains[level] @ carried[:, is_below]
+            carried[:, is_here] = self.covariances[level] @ weights[is_here].T
+            from_states[is_here] = weights[is_here] @ carried
+        lags = abs(levels[:, None] - levels)
+        seen = sum(each * part.down(lags) for part, each in self._seen_by_part(with_states, weights))
+        return seen - np.where(levels[:, None] <= levels, from_states, from_states.T)
 
     def simulate(
         self, places: np.ndarray, levels: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """A draw given the soundings, and an independent one without them. Each place has its own local part."""
         distinct, which = np.unique(places, axis=0, return_inverse=True)
-        (reach, weights), unseen = self._weights(distinct), np.zeros((2, levels.max() + 1, len(distinct)))
-        states = (self._steps @ rng.standard_normal((*self.means.shape, 1)))[..., 0]
-        for t in range(len(states) - 2, -1, -1):
-            states[t] += self._gains[t] @ states[t + 1]
-        for part, own, near in zip(self.parts, self._split(weights), self._split(reach), strict=True):
-            whole = part.across(apart(distinct, distinct), np.eye(len(distinct)))
-            shocks = rng.standard_normal(unseen.shape) @ _root(np.array([whole - own @ near.T, whole])).transpose(
-                0, 2, 1
-            )
-            for t in range(1, shocks.shape[1]):
-                shocks[:, t] = part.rho * shocks[:, t - 1] + np.sqrt(1 - part.rho**2) * shocks[:, t]
-            unseen += shocks
-        return ((self.means + states) @ weights.T)[levels, which] + unseen[0, levels, which], unseen[1, levels, which]
+        with_states, weights = self._weights(distinct)
+        departures = (self._step_roots @ rng.standard_normal((*self.means.shape, 1)))[..., 0]
+        for t in range(len(departures) - 2, -1, -1):
+            departures[t] += self._gains[t] @ departures[t + 1]
+
+        both = np.zeros((2, levels.max() + 1, len(distinct)))  # the part that the soundings cannot see; a whole field
+        for part, seen in self._seen_by_part(with_states, weights):
+            whole = part.across(distances_between(distinct, distinct), np.eye(len(distinct)))
+            roots = matrix_root(np.array([whole - seen, whole]), _NUGGETS)
+            drawn = rng.standard_normal(both.shape) @ roots.transpose(0, 2, 1)
+            for t in range(1, drawn.shape[1]):
+                drawn[:, t] = part.rho * drawn[:, t - 1] + np.sqrt(1 - part.rho**2) * drawn[:, t]
+            both += drawn
+        unseen, unconditional = both[:, levels, which]
+        return ((self.means + departures) @ weights.T)[levels, which] + unseen, unconditional
 
     def _weights(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each place's covariance with the soundings' states, and its weights on them."""
-        reach = np.hstack([part.across(apart(places, self.positions)) for part in self.parts])
-        return reach, np.linalg.solve(self._across, reach.T).T
+        with_states = np.hstack([part.across(distances_between(places, self.positions)) for part in self.parts])
+        return with_states, np.linalg.solve(self._across, with_states.T).T
 
-    def _split(self, matrix: np.ndarray) -> list[np.ndarray]:
-        return np.split(matrix, len(self.parts), axis=1)
+    def _seen_by_part(self, with_states: np.ndarray, weights: np.ndarray) -> Iterator[tuple[Separable, np.ndarray]]:
+        """The covariance between places, at one depth, that each part's states account for."""
+        split = (np.split(matrix, len(self.parts), axis=1) for matrix in (with_states, weights))
+        for part, own_covariances, own_weights in zip(self.parts, *split, strict=True):
+            yield part, own_weights @ own_covariances.T
 
     @cached_property
-    def _steps(self) -> np.ndarray:
+    def _step_roots(self) -> np.ndarray:
         """Roots of the covariance of each depth's states, given those of the next."""
-        given = self.covariances.copy()
-        given[:-1] -= self._gains @ self.covariances[1:] @ self._gains.transpose(0, 2, 1)
-        return _root(given)
-
-
-def _powers(rho: float, lags: np.ndarray) -> np.ndarray:
-    return (rho ** np.arange(lags.max() + 1))[lags]
-
-
-def _root(covariance: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.cholesky(covariance + 1e-12 * np.eye(covariance.shape[-1]))
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(covariance)
-        return vectors * np.sqrt(values.clip(0))[..., None, :]
+        given_next = self.covariances.copy()
+        given_next[:-1] -= self._gains @ self.covariances[1:] @ self._gains.transpose(0, 2, 1)
+        return matrix_root(given_next, _NUGGETS)

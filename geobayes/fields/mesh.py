@@ -35,24 +35,35 @@ class Mesh:
         if self.cells is None:
             return kernel.between(self.points, self.points, decay)
         if len(self.axes) == 1:
-            # Vanmarcke (1983): from the variance function over the four distances between two cells' ends
-            lows, highs = (self.points - self.cells / 2)[:, 0], (self.points + self.cells / 2)[:, 0]
-            total: Any = 0.0
-            for sign, first, second in ((1, lows, highs), (1, highs, lows), (-1, lows, lows), (-1, highs, highs)):
-                lengths = abs(first[:, None] - second)
-                total += sign * lengths**2 * kernel.reduction(lengths * decay[0])
-            return total / (2 * self.cells * self.cells.T)
-        gaps = self.points[:, None] - self.points
-        distinct, where = np.unique(abs(gaps).reshape(-1, len(self.axes)).round(9), axis=0, return_inverse=True)
-        shifts, weights = _differences(self.cells[0])
-        parts = (weight * kernel.at(distinct + shift, decay) for shift, weight in zip(shifts, weights, strict=True))
-        return sum(parts)[where.reshape(gaps.shape[:2])]  # type: ignore[index]
+            return _of_intervals(self.points, self.cells, kernel, decay[0])
+        return _of_boxes(self.points, self.cells[0], kernel, decay)
+
+
+def _of_intervals(centres: np.ndarray, cells: np.ndarray, kernel: Kernel, decay: Any) -> Any:
+    """Vanmarcke (1983): from the variance function over the four distances between two cells' ends."""
+    lows = (centres - cells / 2)[:, 0]
+    highs = (centres + cells / 2)[:, 0]
+    total: Any = 0.0
+    for sign, first, second in ((1, lows, highs), (1, highs, lows), (-1, lows, lows), (-1, highs, highs)):
+        lengths = abs(first[:, None] - second)
+        total += sign * lengths**2 * kernel.reduction(lengths * decay)
+    return total / (2 * cells * cells.T)
+
+
+def _of_boxes(centres: np.ndarray, cell: np.ndarray, kernel: Kernel, decay: Any) -> Any:
+    """Equal offsets, which a grid is full of, are worked out once."""
+    offsets = abs(centres[:, None] - centres)
+    distinct, which = np.unique(offsets.reshape(-1, len(cell)).round(9), axis=0, return_inverse=True)
+    nodes = zip(*_differences(cell), strict=True)
+    correlations: Any = sum(weight * kernel.at(distinct + shift, decay) for shift, weight in nodes)
+    return correlations[which.reshape(offsets.shape[:2])]
 
 
 def _differences(cell: np.ndarray, order: int = 4) -> tuple[np.ndarray, np.ndarray]:
     """Quadrature for the difference of two points that are each anywhere in a box: triangular in each direction."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     half = (nodes + 1) / 2
-    shifts, shares = np.r_[-half, half], np.tile(weights * (1 - half) / 2, 2)
+    shifts = np.r_[-half, half]
+    shares = np.tile(weights * (1 - half) / 2, 2)
     picks = np.array(list(product(range(2 * order), repeat=len(cell))))
     return shifts[picks] * cell, shares[picks].prod(axis=1)

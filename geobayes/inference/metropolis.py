@@ -1,145 +1,58 @@
 """Metropolis-Hastings: Luo's random walk, and an adaptive proposal that is frozen after tuning."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from geobayes._backend.kernels import Call
+from geobayes._backend.calls import Call
+from geobayes._backend.program import Values
 from geobayes._utils.errors import InputError
 from geobayes._utils.workers import cores
-from geobayes.inference import metropolis_loop as loops
 from geobayes.inference.diagnostics import MIN_ESS, diagnose, failures
-from geobayes.inference.proposal import MOST_FOR_MIXTURE, Mixture
+from geobayes.inference.metropolis_loop import advance_chain
+from geobayes.inference.proposal import MAX_FOR_MIXTURE, Mixture
 from geobayes.inference.settings import Metropolis
 
+# A random walk on a normal mixes best with steps of 2.38 / sqrt(size) sd, of which 0.234 are accepted in many
+# dimensions and 0.44 in one (Gelman, Roberts & Gilks 1996).
+_BEST_STEP = 2.38
+_BEST_ACCEPTANCE = 0.234
+_MORE_IN_ONE_DIMENSION = 0.2
+
 _WINDOWS = np.array([1, 1, 1, 2, 3, 4, 5, 6, 8, 1]) / 32  # shares of the tuning steps; the last learns no shape
-_FIRST_POOLED = 4
-_GOOD_JUMPS = 0.5  # the acceptance at which one Student t is shape enough
+_FIRST_POOLED = 4  # the window from which chains learn from each other
+_FIRST_REMEMBERED = 6  # the window from which earlier points keep a say, so that a corner once found is not forgotten
 _KEPT_IN_TUNING = 5000  # points per window, to bound its memory
-MOST_RUNS = 8  # of `draws` x `thin` steps, after tuning
+_MIN_MOVES = 3  # in a window, and for each unknown before its covariance counts for half
+
+_GOOD_JUMPS = 0.5  # the acceptance at which one Student t is shape enough
+_TUNING_JUMP_SHARE = 0.5
+# Jumps that are mostly refused waste steps. Some walking always stays, to work through the tails.
+_JUMP_SHARE_PER_ACCEPTANCE = 5
+_MIN_JUMP_SHARE = 0.1
+_MAX_JUMP_SHARE = 0.85
+_MAX_JUMP_SHARE_OF_MIXTURE = 0.7
+
+MAX_RUNS = 8  # of `draws` x `thin` steps, after tuning
 _NEARLY_R_HAT = 1.1
-_FEWEST_TO_RUN_ON = 2 * MIN_ESS  # draws; fewer could hardly pass, however far apart they were
+_MIN_TO_RUN_ON = 2 * MIN_ESS  # draws; fewer could hardly pass, however far apart they were
 
 
-def prepare(density: Call, start: np.ndarray) -> None:
-    """Compile the loop by taking one step, so that timing the sampler leaves that out."""
-    _Chain(density, np.random.default_rng(0), start, np.eye(len(start)), 1.0, Mixture.standard(len(start))).advance(
-        1, 1
-    )
+class _Draws(NamedTuple):
+    """Of one chain, or with a leading axis of chains. `acceptance` is over the steps since the draw before."""
 
-
-def sample(
-    density: Call,
-    starts: np.ndarray,
-    prior: np.ndarray | None,
-    settings: Metropolis,
-    rng: np.random.Generator,
-    shape: np.ndarray | None = None,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Points (chain, draw, size) and statistics (chain, draw), for `sized` settings and the `prior`'s covariance.
-
-    `shape` is a guess at the posterior's covariance, for the adaptive proposal to start from.
-    """
-    size, tune = starts.shape[1], settings.tune or 0
-    if settings.proposal == "adaptive":
-        # A vague prior says nothing about the posterior's shape, so its variances count only up to 1.
-        factor = np.eye(size) if prior is None else np.diag(np.sqrt(np.fmin(np.diag(prior), 1.0)))
-        factor, step = factor if shape is None else np.linalg.cholesky(shape), 2.38 / math.sqrt(size)
-    elif prior is None or not np.isfinite(prior).all():
-        raise InputError("the random walk is scaled by the prior's covariance, and this prior has none")
-    else:
-        factor, step = np.linalg.cholesky(prior), math.sqrt(settings.scale or 0)
-
-    # Each chain has its own generator, so the result is the same on any number of cores.
-    generators = rng.spawn(len(starts))
-    chains = [
-        _Chain(density, own, start, factor, step, Mixture.standard(size))
-        for own, start in zip(generators, starts, strict=True)
-    ]
-    with ThreadPoolExecutor(cores()) as pool:  # the compiled loop releases the interpreter's lock
-
-        def advance(draws: int, thin: int, target: float = 0.0) -> list[np.ndarray]:
-            runs = pool.map(lambda chain: chain.advance(draws, thin, target), chains)
-            return [np.stack(part) for part in zip(*runs, strict=True)]
-
-        if settings.proposal == "adaptive":
-            _adapt(chains, advance, tune)
-        elif tune:
-            advance(1, tune)
-        points, stats = advance(settings.draws, settings.thin or 1)
-        if settings.proposal == "adaptive":
-            points, stats = _run_on(points, stats, lambda: advance(settings.draws, settings.thin or 1))
-    return points, {"lp": stats[..., 0], "acceptance_rate": stats[..., 1], "diverging": np.zeros(stats.shape[:2], bool)}
-
-
-def _run_on(points: np.ndarray, stats: np.ndarray, more: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
-    """Chains that fall a little short of converging go on as they are, and keep as many draws, further apart.
-
-    That costs far less than a second attempt, which tunes again.
-    """
-    runs = [[points, stats]]
-    kept = runs[0]
-    while len(runs) < MOST_RUNS and _is_nearly_converged(kept[0]):
-        runs.append(more())
-        kept = [np.concatenate(part, axis=1)[:, len(runs) - 1 :: len(runs)] for part in zip(*runs, strict=True)]
-    return kept
-
-
-def _is_nearly_converged(points: np.ndarray) -> bool:
-    """Whether the diagnostics fail, but by so little that longer chains should pass them."""
-    if points[..., 0].size < _FEWEST_TO_RUN_ON or points.shape[2] > MOST_FOR_MIXTURE:
-        return False
-    found = {str(index): diagnose(points[..., index]) for index in range(points.shape[2])}
-    if any(row["r_hat"] is None or row["r_hat"] > _NEARLY_R_HAT for row in found.values()):
-        return False
-    return bool(failures(found, divergences=0))
-
-
-def _adapt(chains: list["_Chain"], advance: Callable[..., list[np.ndarray]], steps: int) -> None:
-    """Learn the posterior's centre and covariance in growing windows, and how often to jump by them.
-
-    Chains learn alone while they find the posterior, and then from each other's points as well.
-    """
-    size, cloud = len(chains[0].point), np.empty((0, len(chains[0].point)))
-    for window, length in enumerate((_WINDOWS * steps).astype(int)):
-        if not length:
-            continue
-        thin = math.ceil(length / _KEPT_IN_TUNING)
-        points, stats = advance(length // thin, thin, 0.234 + 0.2 / size)
-        moves, last = stats[..., 1].sum(axis=1) * thin, window == len(_WINDOWS) - 1
-        acceptance = float(np.mean([chain.jump_acceptance for chain in chains]))
-        if window < _FIRST_POOLED:
-            for chain, own_points, own_moves in zip(chains, points, moves, strict=True):
-                chain.learn(own_points, own_moves)
-        elif last and chains[0].jump_share:
-            for chain in chains:
-                # Jumps that are mostly refused waste steps. Some walking always stays, to work through the tails.
-                chain.jump_share = float(np.clip(5 * acceptance, 0.1, 0.85 if len(chain.mixture.weights) == 1 else 0.7))
-        elif not last:
-            # Earlier windows keep a say, so that a corner once found is not forgotten.
-            lead, cloud = (
-                chains[0],
-                np.concatenate([cloud[: len(cloud) * (window > _FIRST_POOLED + 1)], points.reshape(-1, size)]),
-            )
-            if not lead.learn(cloud, moves.sum()):
-                continue
-            if lead.jump_share and (acceptance < _GOOD_JUMPS or len(lead.mixture.weights) > 1):
-                lead.mixture = Mixture.fitted(np.linalg.solve(lead.factor, (cloud - cloud.mean(axis=0)).T).T, lead.rng)
-            for chain in chains:
-                chain.centre, chain.factor, chain.step, chain.mixture = (
-                    lead.centre,
-                    lead.factor,
-                    lead.step,
-                    lead.mixture,
-                )
-                chain.jump_share = 0.5
+    points: np.ndarray
+    log_density: np.ndarray
+    acceptance: np.ndarray
 
 
 @dataclass
 class _Chain:
+    """It proposes in the frame of `centre` and the Cholesky `factor`: by a `step` of a walk, or by a jump."""
+
     density: Call
     rng: np.random.Generator
     point: np.ndarray
@@ -150,28 +63,176 @@ class _Chain:
     jump_share: float = 0.0
     jump_acceptance: float = 0.0
 
-    def advance(self, draws: int, thin: int, target: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def advance(self, draws: int, thin: int, target_acceptance: float = 0.0) -> _Draws:
         centre = self.point if self.centre is None else self.centre
         white = np.linalg.solve(self.factor, self.point - centre)
-        points, stats = np.empty((draws, len(white))), np.zeros((draws, 2))
-        state = (self.rng, white, centre, self.factor, tuple(self.mixture), self.step, self.jump_share)
-        self.step, self.jump_acceptance = loops.metropolis(
-            self.density.address, self.density.table, *state, target, thin, points, stats
+        kept = _Draws(np.empty((draws, len(white))), np.zeros(draws), np.zeros(draws))
+        self.step, self.jump_acceptance = advance_chain(
+            self.density.address,
+            self.density.table,
+            self.rng,
+            white,
+            centre,
+            self.factor,
+            tuple(self.mixture),
+            self.step,
+            self.jump_share,
+            target_acceptance,
+            thin,
+            *kept,
         )
-        self.point = points[-1]
-        return points, stats
+        self.density.check()
+        self.point = kept.points[-1]
+        return kept
 
-    def learn(self, points: np.ndarray, moves: float) -> bool:
+    def learn_shape(self, points: np.ndarray, moves: float) -> bool:
+        """Whether `points`, among which the chain moved `moves` times, were enough to learn from."""
         size = len(self.point)
-        if moves < 3 or len(points) < 3:
+        if moves < _MIN_MOVES or len(points) < _MIN_MOVES:
             return False
         # A window with few moves is blended with the shape that its tuned step implies, which keeps full rank.
-        implied = self.factor @ self.factor.T * (self.step**2 * size / 2.38**2)
-        weight = moves / (moves + 3 * size)
+        implied = self.factor @ self.factor.T * (self.step**2 * size / _BEST_STEP**2)
+        weight = moves / (moves + _MIN_MOVES * size)
         covariance = weight * np.atleast_2d(np.cov(points, rowvar=False)) + (1 - weight) * implied
         try:
             self.factor = np.linalg.cholesky(covariance)
         except np.linalg.LinAlgError:
             return False
-        self.centre, self.step = points.mean(axis=0), 2.38 / math.sqrt(size)
+        self.centre = points.mean(axis=0)
+        self.step = _BEST_STEP / math.sqrt(size)
         return True
+
+    def copy_proposal(self, other: Self) -> None:
+        self.centre = other.centre
+        self.factor = other.factor
+        self.step = other.step
+        self.mixture = other.mixture
+
+
+def prepare(density: Call, start: np.ndarray) -> None:
+    """Compile the loop by taking one step, so that timing the sampler leaves that out."""
+    size = len(start)
+    _Chain(density, np.random.default_rng(0), start, np.eye(size), 1.0, Mixture.standard(size)).advance(1, 1)
+
+
+def sample(
+    density: Call,
+    starts: np.ndarray,
+    prior: np.ndarray | None,
+    settings: Metropolis,
+    rng: np.random.Generator,
+    shape: np.ndarray | None = None,
+) -> tuple[np.ndarray, Values]:
+    """Points (chain, draw, size) and statistics (chain, draw), for `sized` settings and the `prior`'s covariance.
+
+    `shape` is a guess at the posterior's covariance, for the adaptive proposal to start from.
+    """
+    size = starts.shape[1]
+    thin = settings.thin or 1
+    factor, step = _first_proposal(size, prior, shape, settings)
+    # Each chain has its own generator, so the result is the same on any number of cores.
+    chains = [
+        _Chain(density, generator, start, factor, step, Mixture.standard(size))
+        for generator, start in zip(rng.spawn(len(starts)), starts, strict=True)
+    ]
+    with ThreadPoolExecutor(cores()) as pool:  # the compiled loop releases the interpreter's lock
+        if settings.proposal == "adaptive":
+            _adapt(pool, chains, settings.tune or 0)
+            kept = _until_converged(pool, chains, settings.draws, thin)
+        else:
+            if settings.tune:
+                _advance(pool, chains, 1, settings.tune)
+            kept = _advance(pool, chains, settings.draws, thin)
+    never_diverging = np.zeros(kept.log_density.shape, bool)
+    return kept.points, {"lp": kept.log_density, "acceptance_rate": kept.acceptance, "diverging": never_diverging}
+
+
+def _first_proposal(
+    size: int, prior: np.ndarray | None, shape: np.ndarray | None, settings: Metropolis
+) -> tuple[np.ndarray, float]:
+    """Its Cholesky factor and its step."""
+    if settings.proposal == "random_walk":
+        if prior is None or not np.isfinite(prior).all():
+            raise InputError("the random walk is scaled by the prior's covariance, and this prior has none")
+        return np.linalg.cholesky(prior), math.sqrt(settings.scale or 0)
+    step = _BEST_STEP / math.sqrt(size)
+    if shape is not None:
+        return np.linalg.cholesky(shape), step
+    if prior is None:
+        return np.eye(size), step
+    # A vague prior says nothing about the posterior's shape, so its variances count only up to 1.
+    return np.diag(np.sqrt(np.fmin(np.diag(prior), 1.0))), step
+
+
+def _advance(pool: Executor, chains: list[_Chain], draws: int, thin: int, target_acceptance: float = 0.0) -> _Draws:
+    by_chain = pool.map(lambda chain: chain.advance(draws, thin, target_acceptance), chains)
+    return _Draws(*map(np.stack, zip(*by_chain, strict=True)))
+
+
+def _until_converged(pool: Executor, chains: list[_Chain], draws: int, thin: int) -> _Draws:
+    """Chains that fall a little short of converging go on as they are, and keep as many draws, further apart.
+
+    That costs far less than a second attempt, which tunes again.
+    """
+    runs = [_advance(pool, chains, draws, thin)]
+    kept = runs[0]
+    while len(runs) < MAX_RUNS and _is_nearly_converged(kept.points):
+        runs.append(_advance(pool, chains, draws, thin))
+        spaced = slice(len(runs) - 1, None, len(runs))
+        kept = _Draws(*(np.concatenate(part, axis=1)[:, spaced] for part in zip(*runs, strict=True)))
+    return kept
+
+
+def _is_nearly_converged(points: np.ndarray) -> bool:
+    """Whether the diagnostics fail, but by so little that longer chains should pass them."""
+    chains, draws, size = points.shape
+    if chains * draws < _MIN_TO_RUN_ON or size > MAX_FOR_MIXTURE:
+        return False
+    mixing = {str(index): diagnose(points[..., index]) for index in range(size)}
+    if any(each.r_hat is None or each.r_hat > _NEARLY_R_HAT for each in mixing.values()):
+        return False
+    return bool(failures(mixing, divergences=0))
+
+
+def _adapt(pool: Executor, chains: list[_Chain], steps: int) -> None:
+    """Learn the posterior's centre and covariance in growing windows, and how often to jump by them.
+
+    Chains learn alone while they find the posterior, and then from each other's points as well.
+    """
+    size = len(chains[0].point)
+    cloud = np.empty((0, size))
+    for window, length in enumerate((_WINDOWS * steps).astype(int)):
+        if not length:
+            continue
+        thin = math.ceil(length / _KEPT_IN_TUNING)
+        draws = _advance(pool, chains, length // thin, thin, _BEST_ACCEPTANCE + _MORE_IN_ONE_DIMENSION / size)
+        moves = draws.acceptance.sum(axis=1) * thin
+        jump_acceptance = float(np.mean([chain.jump_acceptance for chain in chains]))
+        if window < _FIRST_POOLED:
+            for chain, own_points, own_moves in zip(chains, draws.points, moves, strict=True):
+                chain.learn_shape(own_points, own_moves)
+        elif window < len(_WINDOWS) - 1:
+            points = draws.points.reshape(-1, size)
+            cloud = np.concatenate([cloud, points]) if window >= _FIRST_REMEMBERED else points
+            _learn_together(chains, cloud, moves.sum(), jump_acceptance)
+        elif chains[0].jump_share:
+            _settle_jump_share(chains, jump_acceptance)
+
+
+def _learn_together(chains: list[_Chain], cloud: np.ndarray, moves: float, jump_acceptance: float) -> None:
+    lead = chains[0]
+    if not lead.learn_shape(cloud, moves):
+        return
+    needs_mixture = jump_acceptance < _GOOD_JUMPS or len(lead.mixture.weights) > 1
+    if lead.jump_share and needs_mixture:
+        white_cloud = np.linalg.solve(lead.factor, (cloud - cloud.mean(axis=0)).T).T
+        lead.mixture = Mixture.fitted(white_cloud, lead.rng)
+    for chain in chains:
+        chain.copy_proposal(lead)
+        chain.jump_share = _TUNING_JUMP_SHARE
+
+
+def _settle_jump_share(chains: list[_Chain], jump_acceptance: float) -> None:
+    for chain in chains:
+        largest = _MAX_JUMP_SHARE if len(chain.mixture.weights) == 1 else _MAX_JUMP_SHARE_OF_MIXTURE
+        chain.jump_share = float(np.clip(_JUMP_SHARE_PER_ACCEPTANCE * jump_acceptance, _MIN_JUMP_SHARE, largest))

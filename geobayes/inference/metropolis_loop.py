@@ -1,50 +1,19 @@
-"""The compiled loops. They reach a kernel by its address, so they compile once and serve every model.
+"""The compiled loop of one Metropolis-Hastings chain. A `mixture` is a `proposal.Mixture`, as a plain tuple.
 
-Numba's cache watches one file for changes, which is why the loops and what they call stand together here.
+Numba's cache watches one file for changes, which is why the loop and its proposals stand together here.
 """
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from geobayes._backend.calls import value_at
 from geobayes._backend.jit import njit
 
 DEGREES = 6  # of freedom, of the independence proposal's Student t
-
-
-@intrinsic
-def as_pointer(typing: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
-
-    return types.voidptr(address), generate
-
-
-@intrinsic
-def _call(typing: Any, kernel: Any, size: Any, point: Any, vector: Any, scalar: Any, table: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        integer = ir.IntType(64)
-        function = ir.FunctionType(integer, [integer] + [cgutils.voidptr_t] * 4)
-        pointers = [builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[2:]]
-        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [arguments[1], *pointers])
-
-    return types.int64(kernel, size, point, vector, scalar, table), generate
-
-
-@njit(cache=True, nogil=True)
-def value_at(kernel: int, table: np.ndarray, point: np.ndarray, vector: np.ndarray, scalar: np.ndarray) -> float:
-    status = _call(kernel, point.size, point.ctypes.data, vector.ctypes.data, scalar.ctypes.data, table.ctypes.data)
-    return scalar[0] if status == 0 else -np.inf
-
-
-@njit(cache=True, nogil=True)
-def evaluate(kernel: int, table: np.ndarray, points: np.ndarray, scalars: np.ndarray, vectors: np.ndarray) -> None:
-    for row in range(len(points)):
-        scalars[row] = value_at(kernel, table, points[row], vectors[row], scalars[row:])
+# Where the shape needs a mixture, there are also corners that only short steps get out of.
+_SHORT_STEP = 0.3
+_SHORT_STEP_SHARE = 0.5
 
 
 @njit(cache=True, nogil=True)
@@ -52,28 +21,49 @@ def _jump_log_density(white: np.ndarray, weights: np.ndarray, centres: np.ndarra
     """Of a mixture of Student t distributions, less a constant."""
     total = -np.inf
     for part in range(len(weights)):
-        squares, height = 0.0, weights[part]
+        squared_distance = 0.0
+        height = weights[part]
         for i in range(white.size):
             score = 0.0
             for j in range(i + 1):
                 score += inverses[part, i, j] * (white[j] - centres[part, j])
-            squares += score * score
+            squared_distance += score * score
             height *= inverses[part, i, i]
-        term = np.log(height) - 0.5 * (DEGREES + white.size) * np.log1p(squares / DEGREES)
-        total = max(total, term) + np.log1p(np.exp(-abs(total - term))) if part else term
+        term = np.log(height) - 0.5 * (DEGREES + white.size) * np.log1p(squared_distance / DEGREES)
+        total = max(total, term) + np.log1p(np.exp(-abs(total - term))) if part else term  # log(e^total + e^term)
     return total
 
 
 @njit(cache=True, nogil=True)
 def jump_log_densities(points: np.ndarray, weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray) -> Any:
-    found = np.empty(len(points))
+    log_densities = np.empty(len(points))
     for row in range(len(points)):
-        found[row] = _jump_log_density(points[row], weights, centres, inverses)
-    return found
+        log_densities[row] = _jump_log_density(points[row], weights, centres, inverses)
+    return log_densities
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _propose_jump(rng: Any, mixture: Any, white: np.ndarray, trial: np.ndarray, student: np.ndarray) -> float:
+    """Fill `trial` with a draw from the mixture. Returns Hastings's correction, log q(white) - log q(trial)."""
+    weights, centres, factors, inverses = mixture
+    chi_square = 0.0
+    for _ in range(DEGREES // 2):  # it is a sum of exponentials
+        chi_square -= 2 * np.log1p(-rng.random())
+    part = 0
+    chance = rng.random() - weights[0]
+    while chance > 0 and part < len(weights) - 1:
+        part += 1
+        chance -= weights[part]
+    for i in range(white.size):
+        student[i] = rng.standard_normal() * np.sqrt(DEGREES / chi_square)
+        trial[i] = centres[part, i]
+        for j in range(i + 1):
+            trial[i] += factors[part, i, j] * student[j]
+    return _jump_log_density(white, weights, centres, inverses) - _jump_log_density(trial, weights, centres, inverses)
 
 
 @njit(cache=True, nogil=True)
-def metropolis(
+def advance_chain(
     kernel: int,
     table: np.ndarray,
     rng: np.random.Generator,
@@ -83,40 +73,35 @@ def metropolis(
     mixture: Any,
     step: float,
     jump_share: float,
-    target: float,
+    target_acceptance: float,
     thin: int,
     points: np.ndarray,
-    stats: np.ndarray,
+    log_densities: np.ndarray,
+    acceptances: np.ndarray,
 ) -> tuple[float, float]:
-    """Advance one chain, whose position is centre + factor @ white, and keep every `thin`-th step in `points`.
+    """Advance one chain, whose position is centre + factor @ white, and keep every `thin`-th step in the last three.
 
-    A step is, with probability `jump_share`, an independent draw of `white` from the `proposal.Mixture`, and
-    otherwise a normal random walk of size `step`. If `target` is positive, `step` is tuned towards that acceptance
-    rate. Each row of `stats` gets the log density and the share of steps accepted. Returns the final `step` and the
-    acceptance rate of the independent draws.
+    A step is, with probability `jump_share`, an independent draw of `white` from the mixture, and otherwise a normal
+    random walk of size `step`. With a `target_acceptance`, `step` is tuned towards it. Returns the final `step`, and
+    the acceptance rate of the jumps.
     """
-    size, (weights, centres, factors, inverses) = white.size, mixture
-    point, proposal, trial, scratch = np.empty(size), np.empty(size), white.copy(), np.empty(1)
-    log_density, walks, jumps, jumped = -np.inf, 0, 0, 0
-    for count in range(-1, len(points) * thin):  # the extra first pass evaluates the start
-        jump, hastings = count >= 0 and rng.random() < jump_share, 0.0
-        if jump:
-            squares = 0.0
-            for _ in range(DEGREES // 2):  # a chi-square is a sum of exponentials
-                squares -= 2 * np.log1p(-rng.random())
-            part, chance = 0, rng.random() - weights[0]
-            while chance > 0 and part < len(weights) - 1:
-                part += 1
-                chance -= weights[part]
-            for i in range(size):
-                proposal[i], trial[i] = rng.standard_normal() * np.sqrt(DEGREES / squares), centres[part, i]
-                for j in range(i + 1):
-                    trial[i] += factors[part, i, j] * proposal[j]
-            hastings = _jump_log_density(white, weights, centres, inverses)
-            hastings -= _jump_log_density(trial, weights, centres, inverses)
-        elif count >= 0:
-            # Where the shape needs a mixture, there are also corners that only short steps get out of.
-            stride = step * (0.3 if len(weights) > 1 and target == 0 and rng.random() < 0.5 else 1.0)
+    size = white.size
+    takes_short_steps = len(mixture[0]) > 1 and target_acceptance == 0
+    point = np.empty(size)
+    proposal = np.empty(size)
+    trial = white.copy()  # the proposal, in the frame
+    scratch = np.empty(1)
+    log_density = -np.inf
+    walks = jumps = accepted_jumps = 0
+    for count in range(-1, len(points) * thin):
+        is_start = count < 0  # an extra first pass evaluates it
+        is_jump = not is_start and rng.random() < jump_share
+        hastings = 0.0
+        if is_jump:
+            hastings = _propose_jump(rng, mixture, white, trial, proposal)
+        elif not is_start:
+            is_short = takes_short_steps and rng.random() < _SHORT_STEP_SHARE
+            stride = step * _SHORT_STEP if is_short else step
             for i in range(size):
                 trial[i] = white[i] + stride * rng.standard_normal()
         for i in range(size):
@@ -124,23 +109,25 @@ def metropolis(
             for j in range(i + 1):
                 proposal[i] += factor[i, j] * trial[j]
 
-        proposed = value_at(kernel, table, proposal, scratch, scratch)
-        accept = count < 0 or np.log1p(-rng.random()) < proposed - log_density + hastings
-        if accept:
-            log_density = proposed
+        proposed_log_density = value_at(kernel, table, proposal, scratch, scratch)
+        is_accepted = is_start or np.log1p(-rng.random()) < proposed_log_density - log_density + hastings
+        if is_accepted:
+            log_density = proposed_log_density
             for i in range(size):
-                white[i], point[i] = trial[i], proposal[i]
-        if count < 0:
+                white[i] = trial[i]
+                point[i] = proposal[i]
+        if is_start:
             continue
 
-        if jump:
-            jumps, jumped = jumps + 1, jumped + accept
-        elif target > 0:
+        if is_jump:
+            jumps += 1
+            accepted_jumps += is_accepted
+        elif target_acceptance > 0:  # Robbins and Monro's recursion
             walks += 1
-            step *= np.exp((accept - target) / np.sqrt(walks))
+            step *= np.exp((is_accepted - target_acceptance) / np.sqrt(walks))
         row = count // thin
-        stats[row, 0] = log_density
-        stats[row, 1] += accept / thin
+        log_densities[row] = log_density
+        acceptances[row] += is_accepted / thin
         for i in range(size):
             points[row, i] = point[i]
-    return step, jumped / max(jumps, 1)
+    return step, accepted_jumps / max(jumps, 1)

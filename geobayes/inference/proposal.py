@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geobayes._utils.arrays import ceil_div
 from geobayes.inference.metropolis_loop import DEGREES, jump_log_densities
 
 PARTS = 6
 BROAD_SHARE = 0.25  # the weight that stays on the one broad part, which covers whatever the others miss
-MOST_FOR_MIXTURE = 20  # unknowns; with more, points cannot show a shape
-_MOST_POINTS = 4000
+MAX_FOR_MIXTURE = 20  # unknowns; with more, points cannot show a shape
+_MAX_POINTS = 4000
+_ADDED_VARIANCE = 0.05
+_ITERATIONS = 12
+_FITTING_DEGREES = 4 * DEGREES  # parts are fitted with lighter tails than they propose with
 
 
 class Mixture(NamedTuple):
@@ -27,12 +31,28 @@ class Mixture(NamedTuple):
     @classmethod
     def like(cls, points: np.ndarray, rng: np.random.Generator, parts: bool = True) -> "Mixture":
         """For points on a scale of about 1: a little wider than they are. Without `parts`, one Student t."""
-        centre, size = points.mean(axis=0), points.shape[1]
-        if size > MOST_FOR_MIXTURE:
+        centre = points.mean(axis=0)
+        size = len(centre)
+        if size > MAX_FOR_MIXTURE:
             return cls.standard(size).moved(centre, np.eye(size))
-        factor = np.linalg.cholesky(np.atleast_2d(np.cov(points, rowvar=False)) + 0.05 * np.eye(size))
+        factor = np.linalg.cholesky(np.atleast_2d(np.cov(points, rowvar=False)) + _ADDED_VARIANCE * np.eye(size))
         white = cls.fitted(np.linalg.solve(factor, (points - centre).T).T, rng) if parts else cls.standard(size)
         return white.moved(centre, factor)
+
+    @classmethod
+    def fitted(cls, points: np.ndarray, rng: np.random.Generator) -> "Mixture":
+        """For `points` of zero mean and unit covariance: the standard part, and others by expectation-maximisation."""
+        points = points[:: ceil_div(len(points), _MAX_POINTS)]
+        seeds = points[rng.choice(len(points), PARTS)]
+        nearest_seed = ((points[:, None] - seeds) ** 2).sum(axis=2).argmin(axis=1)
+        memberships = np.eye(PARTS)[nearest_seed].T
+        for _ in range(_ITERATIONS):
+            parts = _parts_for(points, memberships)
+            memberships = _memberships_in(parts, points)
+        # Light parts get more than their share, since they are the tails and modes that a chain would stick in.
+        weights = (1 - BROAD_SHARE) * np.sqrt(parts.weights) / np.sqrt(parts.weights).sum()
+        broad = cls.standard(points.shape[1])._replace(weights=np.array([BROAD_SHARE]))
+        return _joined(broad, parts._replace(weights=weights))
 
     def moved(self, centre: np.ndarray, factor: np.ndarray) -> "Mixture":
         """The mixture of centre + factor @ x, for a lower triangular `factor`."""
@@ -41,7 +61,7 @@ class Mixture(NamedTuple):
 
     def beside(self, other: "Mixture") -> "Mixture":
         """Half this and half `other`."""
-        both = Mixture(*map(np.concatenate, zip(self, other, strict=True)))
+        both = _joined(self, other)
         return both._replace(weights=both.weights / 2)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -56,27 +76,29 @@ class Mixture(NamedTuple):
         """Less a constant that depends only on the dimension."""
         return jump_log_densities(points, self.weights, self.centres, self.inverses)
 
-    @classmethod
-    def fitted(cls, points: np.ndarray, rng: np.random.Generator) -> "Mixture":
-        """For `points` of zero mean and unit covariance: the standard part, and others by expectation-maximisation."""
-        points = points[:: -(-len(points) // _MOST_POINTS)]
-        count, size = points.shape
-        seeds = points[rng.choice(count, PARTS)]
-        shares = np.eye(PARTS)[((points[:, None] - seeds) ** 2).sum(axis=2).argmin(axis=1)].T
-        for _ in range(12):
-            totals = shares.sum(axis=1) + 1e-9
-            centres = shares @ points / totals[:, None]
-            gaps = points - centres[:, None]
-            # A few imagined points of the whole cloud keep a small part from collapsing.
-            scatter = (gaps * shares[..., None]).transpose(0, 2, 1) @ gaps + size * np.eye(size)
-            factors = np.linalg.cholesky(scatter / (totals + size)[:, None, None])
-            inverses = np.linalg.inv(factors)
-            squares = ((gaps @ inverses.transpose(0, 2, 1)) ** 2).sum(axis=2)
-            heights = np.log(totals) + np.log(np.diagonal(inverses, axis1=1, axis2=2)).sum(axis=1)
-            log_shares = heights[:, None] - 0.5 * (4 * DEGREES + size) * np.log1p(squares / (4 * DEGREES))
-            shares = np.exp(log_shares - log_shares.max(axis=0))
-            shares /= shares.sum(axis=0)
-        # Light parts get more than their share, since they are the tails and modes that a chain would stick in.
-        weights = (1 - BROAD_SHARE) * np.sqrt(totals) / np.sqrt(totals).sum()
-        broad = cls.standard(size)._replace(weights=np.array([BROAD_SHARE]))
-        return cls(*map(np.concatenate, zip(broad, (weights, centres, factors, inverses), strict=True)))
+
+def _joined(first: Mixture, second: Mixture) -> Mixture:
+    return Mixture(*map(np.concatenate, zip(first, second, strict=True)))
+
+
+def _parts_for(points: np.ndarray, memberships: np.ndarray) -> Mixture:
+    """The maximisation step, from `memberships` (part, point). The weights are counts of points."""
+    size = points.shape[1]
+    counts = memberships.sum(axis=1) + 1e-9
+    centres = memberships @ points / counts[:, None]
+    deviations = points - centres[:, None]
+    # A few imagined points of the whole cloud keep a small part from collapsing.
+    scatter = (deviations * memberships[..., None]).transpose(0, 2, 1) @ deviations + size * np.eye(size)
+    factors = np.linalg.cholesky(scatter / (counts + size)[:, None, None])
+    return Mixture(counts, centres, factors, np.linalg.inv(factors))
+
+
+def _memberships_in(parts: Mixture, points: np.ndarray) -> np.ndarray:
+    """The expectation step."""
+    deviations = points - parts.centres[:, None]
+    squared_distances = ((deviations @ parts.inverses.transpose(0, 2, 1)) ** 2).sum(axis=2)
+    log_heights = np.log(parts.weights) + np.log(np.diagonal(parts.inverses, axis1=1, axis2=2)).sum(axis=1)
+    log_shapes = 0.5 * (_FITTING_DEGREES + points.shape[1]) * np.log1p(squared_distances / _FITTING_DEGREES)
+    log_densities = log_heights[:, None] - log_shapes
+    memberships = np.exp(log_densities - log_densities.max(axis=0))
+    return memberships / memberships.sum(axis=0)

@@ -1,8 +1,9 @@
-"""One fit: run a sampler, diagnose it, and run it once more with more effort if it fails."""
+"""One run of a sampler, diagnosed, and repeated once with more effort if it fails."""
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,28 @@ import xarray as xr
 from geobayes._backend.program import Program, Values
 from geobayes._utils.errors import GeobayesError
 from geobayes.inference import metropolis
-from geobayes.inference.diagnostics import Row, describe, diagnose, elements, failures
-from geobayes.inference.peak import peak
+from geobayes.inference.diagnostics import describe, diagnose, elements, failures
 from geobayes.inference.settings import NUTS, Metropolis, Sampler
+from geobayes.inference.starts import peak, prior_covariance, starting_points
+from geobayes.records.diagnostics import NO_SAMPLER, Diagnostics, Parameter
+
+ATTEMPTS = 2
+_STARTS_PER_NUTS_CHAIN = 8  # nutpie's chains each pick a start at random, and should seldom share one
+_PEAK_SEARCHES = 2
+_START_INFLATION = 2  # of the peak's covariance; chains must start wider than the posterior for R-hat to tell
+
+
+@dataclass(frozen=True)
+class Target:
+    """What to draw from. `parameters` are the variables to summarise.
+
+    `noise_size` is how many fresh standard normals the program's extras take for each draw.
+    """
+
+    program: Program
+    parameters: Sequence[str]
+    rng: np.random.Generator
+    noise_size: int = 0
 
 
 @dataclass(frozen=True)
@@ -22,83 +42,95 @@ class Run:
     values: Values
     posterior: xr.Dataset
     sample_stats: xr.Dataset
-    parameters: dict[str, Row]
-    diagnostics: Row
+    parameters: dict[str, Parameter]
+    diagnostics: Diagnostics
 
 
-def fit(program: Program, parameters: Sequence[str], settings: Sampler, noise: int, rng: np.random.Generator) -> Run:
-    """Sample the posterior. `parameters` are the variables to summarise; `noise` is the length the extras need."""
-    if not program.size:
-        return simulate(program, parameters, settings, noise, rng)
+class Chains(NamedTuple):
+    """`points` (chain, draw, unknown), the sampler's `stats`, and the `seconds` taken, compilation apart."""
+
+    points: np.ndarray
+    stats: Values
+    seconds: float
+
+
+def sample_posterior(target: Target, settings: Sampler) -> Run:
+    if not target.program.size:
+        return simulate_prior(target, settings)
     if isinstance(settings, Metropolis):
-        settings = settings.sized(program.size)
-    for attempt in (1, 2):
-        points, stats, seconds = draw(program, settings, rng)
-        record = {"sampler": settings.method, "settings": settings.model_dump(exclude_none=True), "attempts": attempt}
-        run = _diagnosed(program, parameters, points, stats, record, noise, rng)
-        if not run.diagnostics["failures"]:
+        settings = settings.sized(target.program.size)
+    for attempt in range(1, ATTEMPTS + 1):
+        chains = run_chains(target.program, settings, target.rng)
+        run = _judged(target, chains, settings, attempt)
+        if not run.diagnostics.failures:
             break
         settings = settings.harder()
-    run.sample_stats.attrs["sampling_time"] = seconds
+    run.sample_stats.attrs["sampling_time"] = chains.seconds
     return run
 
 
-def simulate(
-    program: Program, parameters: Sequence[str], settings: Sampler, noise: int, rng: np.random.Generator
-) -> Run:
-    """Independent draws from a proper prior, in the shape of a fit. They need no sampler."""
+def simulate_prior(target: Target, settings: Sampler) -> Run:
+    """Independent draws from a proper prior, in the shape of a fit. They have nothing to converge to."""
     shape = (settings.chains, settings.draws)
-    points = program.prior_points(settings.chains * settings.draws, rng)
+    points = target.program.prior_points(settings.chains * settings.draws, target.rng)
     assert points is not None
-    record = {"sampler": "prior", "settings": {"chains": settings.chains, "draws": settings.draws}, "attempts": 1}
+    stated = {"chains": settings.chains, "draws": settings.draws}
+    diagnostics = Diagnostics(NO_SAMPLER, stated, attempts=1, divergences=0, acceptance=None, failures=[])
     stats = {"diverging": np.zeros(shape, bool)}
-    return _diagnosed(program, parameters, points.reshape(*shape, program.size), stats, record, noise, rng)
+    return _evaluated(target, points.reshape(*shape, target.program.size), stats, diagnostics)
 
 
-def draw(program: Program, settings: Sampler, rng: np.random.Generator) -> tuple[np.ndarray, Values, float]:
-    """Points, the sampler's statistics, and the seconds that tuning and sampling took, compilation apart."""
-    density = program.density(gradient=isinstance(settings, NUTS))
-    count = settings.chains * (8 if isinstance(settings, NUTS) else 1)  # NUTS's chains pick, and should seldom share
-    starts, shape = program.starts(density, count, rng), None
+def run_chains(program: Program, settings: Sampler, rng: np.random.Generator) -> Chains:
+    """Tune and sample once, with no diagnosis."""
+    is_nuts = isinstance(settings, NUTS)
+    density = program.density(gradient=is_nuts)
+    count = settings.chains * (_STARTS_PER_NUTS_CHAIN if is_nuts else 1)
+    starts = starting_points(program, density, count, rng)
+    peak_covariance = None
     if program.peaked:
-        mode, shape = peak(program.density(gradient=False), starts[:2])
-        starts = rng.multivariate_normal(mode, 2 * shape, count)  # still wider than the posterior, for R-hat's sake
+        mode, peak_covariance = peak(program.density(gradient=False), starts[:_PEAK_SEARCHES])
+        starts = rng.multivariate_normal(mode, _START_INFLATION * peak_covariance, count)
+
     if isinstance(settings, NUTS):
         from geobayes._backend import nuts
 
-        nuts.prepare()
+        model = nuts.prepare(program, density, starts)
         began = time.perf_counter()
-        points, stats = nuts.sample(density, starts, settings, rng)
+        points, stats = nuts.sample(model, settings.chains, settings.draws, settings.tune, settings.target_accept, rng)
     else:
-        covariance = program.prior_covariance(rng)
+        covariance = prior_covariance(program, rng)
         metropolis.prepare(density, starts[0])
         began = time.perf_counter()
-        points, stats = metropolis.sample(density, starts, covariance, settings.sized(program.size), rng, shape)
-    return points, stats, time.perf_counter() - began
+        sized = settings.sized(program.size)
+        points, stats = metropolis.sample(density, starts, covariance, sized, rng, peak_covariance)
+    return Chains(points, stats, time.perf_counter() - began)
 
 
-def _diagnosed(
-    program: Program,
-    names: Sequence[str],
-    points: np.ndarray,
-    stats: Values,
-    record: Row,
-    noise: int,
-    rng: np.random.Generator,
-) -> Run:
-    values = program.evaluate(points, rng.standard_normal((*points.shape[:2], noise)))
-    if broken := [name for name, draws in values.items() if not np.isfinite(draws).all()]:
-        raise GeobayesError(f"{broken[0]} is not finite in some draws; check the priors and the readings")
+def _judged(target: Target, chains: Chains, settings: Sampler, attempt: int) -> Run:
+    diagnostics = Diagnostics(
+        sampler=settings.method,
+        settings=settings.model_dump(exclude_none=True),
+        attempts=attempt,
+        divergences=int(chains.stats["diverging"].sum()),
+        acceptance=float(chains.stats["acceptance_rate"].mean()),
+        failures=[],
+    )
+    run = _evaluated(target, chains.points, chains.stats, diagnostics)
+    faults = failures({label: each.mixing for label, each in run.parameters.items()}, diagnostics.divergences)
+    if (np.ptp(chains.points, axis=1) == 0).any():
+        faults.insert(0, "a chain never moved")
+    return replace(run, diagnostics=replace(diagnostics, failures=faults))
+
+
+def _evaluated(target: Target, points: np.ndarray, stats: Values, diagnostics: Diagnostics) -> Run:
+    program = target.program
+    noise = target.rng.standard_normal((*points.shape[:2], target.noise_size))
+    values = program.evaluate(points, noise)
+    for name, draws in values.items():
+        if not np.isfinite(draws).all():
+            raise GeobayesError(f"{name} is not finite in some draws; check the priors and the readings")
     posterior = program.dataset({name: values[name] for name in program.variables})
-    parameters = {label: describe(draws) | diagnose(draws) for label, draws in elements(posterior, names)}
-
-    # A derived quantity may be constant in a sound fit. Independent draws have nothing to converge to.
-    judged = {label: row for label, row in parameters.items() if row["r_hat"] is not None}
-    divergences = int(stats["diverging"].sum())
-    stuck = ["a chain never moved"] if (np.ptp(points, axis=1) == 0).any() else []
-    record = record | {
-        "divergences": divergences,
-        "acceptance": float(stats["acceptance_rate"].mean()) if "acceptance_rate" in stats else None,
-        "failures": [] if record["sampler"] == "prior" else stuck + failures(judged, divergences),
+    parameters = {
+        label: Parameter(describe(draws), diagnose(draws)) for label, draws in elements(posterior, target.parameters)
     }
-    return Run(values, posterior, program.dataset(stats), parameters, record)
+    return Run(values, posterior, program.dataset(stats), parameters, diagnostics)

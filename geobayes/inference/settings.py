@@ -8,7 +8,19 @@ from pydantic import Field, model_validator
 
 from geobayes._utils.errors import InputError, suggest
 from geobayes._utils.spec import Count, Spec, select
-from geobayes.priors.inputs import Measure
+from geobayes.priors.measure import Measure
+
+# A second attempt takes this much more of each.
+_MORE_TUNING = 4
+_MORE_DRAWS = 2
+_MORE_THINNING = 4
+_CAREFUL_ACCEPTANCE = 0.98
+
+LUO_SCALE = 3.0
+LUO_BURN_IN = 1000
+_MIN_TUNING = 2000
+_MAX_TUNING = 200_000
+_TUNING_PER_COVARIANCE = 100  # steps, for each entry of the matrix that is to be learnt
 
 
 class _Chains(Spec):
@@ -25,9 +37,12 @@ class NUTS(_Chains):
 
     def harder(self) -> Self:
         """The settings for a second attempt."""
-        return self.model_copy(
-            update={"tune": 4 * self.tune, "draws": 2 * self.draws, "target_accept": max(self.target_accept, 0.98)}
-        )
+        effort = {
+            "tune": _MORE_TUNING * self.tune,
+            "draws": _MORE_DRAWS * self.draws,
+            "target_accept": max(self.target_accept, _CAREFUL_ACCEPTANCE),
+        }
+        return self.model_copy(update=effort)
 
 
 class Metropolis(_Chains):
@@ -52,19 +67,22 @@ class Metropolis(_Chains):
 
     def sized(self, unknowns: int) -> Self:
         """These settings with every default filled in."""
-        adaptive = self.proposal == "adaptive"
-        defaults = {
-            "tune": max(2000, min(100 * unknowns**2, 200_000)) if adaptive else 1000,
-            "thin": max(4, unknowns + 1) if adaptive else max(10, 4 * unknowns),
-            "scale": None if adaptive else 3.0,
-        }
+        defaults: dict[str, float]
+        if self.proposal == "adaptive":
+            tune = max(_MIN_TUNING, min(_TUNING_PER_COVARIANCE * unknowns**2, _MAX_TUNING))
+            defaults = {"tune": tune, "thin": max(4, unknowns + 1)}
+        else:
+            defaults = {"tune": LUO_BURN_IN, "thin": max(10, 4 * unknowns), "scale": LUO_SCALE}
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})
 
     def harder(self) -> Self:
         """The settings for a second attempt, from `sized` ones."""
-        return self.model_copy(
-            update={"tune": 4 * (self.tune or 0), "draws": 2 * self.draws, "thin": 4 * (self.thin or 1)}
-        )
+        effort = {
+            "tune": _MORE_TUNING * (self.tune or 0),
+            "draws": _MORE_DRAWS * self.draws,
+            "thin": _MORE_THINNING * (self.thin or 1),
+        }
+        return self.model_copy(update=effort)
 
 
 type Sampler = NUTS | Metropolis
@@ -87,8 +105,10 @@ def read_sampler(given: object, default: str = "nuts") -> Sampler:
 
 def method_of(table: Mapping[str, object]) -> str | None:
     """The method that a table of settings names or implies, if it does."""
+    if "method" in table:
+        return str(table["method"])
     fitting = [name for name, settings in SAMPLERS.items() if table.keys() <= settings.model_fields.keys()]
-    return str(table["method"]) if "method" in table else fitting[0] if len(fitting) == 1 else None
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def with_usual(given: object, nuts: Mapping[str, float], metropolis: Mapping[str, float]) -> Sampler:

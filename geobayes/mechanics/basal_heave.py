@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geobayes.fields.correlation import namespace
-from geobayes.mechanics.kjhh import WATER_UNIT_WEIGHT
+from geobayes._utils.arrays import namespace
+from geobayes.mechanics.water import effective_stress
+
+_SEGMENTS_PER_UPPER_ONE = 10  # a tenth lie above the floor
 
 
 class Pit(NamedTuple):
@@ -26,27 +28,34 @@ class Pit(NamedTuple):
         return self.toe - self.strut
 
 
-def arc(pit: Pit, segments: int) -> tuple[Any, Any, Any]:
-    """Each segment's offset from the wall (positive outside), its depth, and the angle that it spans.
+class Arc(NamedTuple):
+    """Each segment's `offset` from the wall (positive outside), its `depth`, and the angle that it spans."""
 
-    Below the floor, segments inside and outside lie at the same depths. A tenth are above the floor.
-    """
-    m = namespace(*pit)
-    inside = m.arccos(m.clip((pit.floor - pit.strut) / pit.radius, 0, 1 - 1e-9))
-    above = segments // 10
-    below = np.r_[np.ones(segments - above), np.zeros(above)]
-    centres = np.r_[np.linspace(-1, 1, 2 * (segments - above) + 1)[1::2], np.linspace(0, 1, 2 * above + 1)[1::2]]
-    angles = inside * below * centres + (1 - below) * (inside + (math.pi / 2 - inside) * centres)
-    spans = below * 2 * inside / (segments - above) + (1 - below) * (math.pi / 2 - inside) / above
-    return pit.radius * m.sin(angles), pit.strut + pit.radius * m.cos(angles), spans
+    offset: Any
+    depth: Any
+    span: Any
 
 
-def effective_stress(depth: Any, unit_weight: Any, water_table: Any) -> Any:
-    m = namespace(depth, unit_weight, water_table)
-    return m.maximum(unit_weight * depth - WATER_UNIT_WEIGHT * m.maximum(depth - water_table, 0.0), 1e-6)
+def arc(pit: Pit, segments: int) -> Arc:
+    """Angles are from the vertical. Below the floor, segments inside and outside lie at the same depths."""
+    xp = namespace(*pit)
+    at_floor = xp.arccos(xp.clip((pit.floor - pit.strut) / pit.radius, 0, 1 - 1e-9))
+    above_floor = math.pi / 2 - at_floor
+    upper = segments // _SEGMENTS_PER_UPPER_ONE
+    lower = segments - upper
+    is_lower = np.r_[np.ones(lower), np.zeros(upper)]
+    centres = np.r_[np.linspace(-1, 1, 2 * lower + 1)[1::2], np.linspace(0, 1, 2 * upper + 1)[1::2]]
+    angles = at_floor * is_lower * centres + (1 - is_lower) * (at_floor + above_floor * centres)
+    spans = is_lower * 2 * at_floor / lower + (1 - is_lower) * above_floor / upper
+    return Arc(pit.radius * xp.sin(angles), pit.strut + pit.radius * xp.cos(angles), spans)
 
 
 def resistance(pit: Pit, segments: int, unit_weight: Any, water_table: Any, surcharge: Any) -> Any:
     """What each segment adds to the factor of safety, for each unit of its su ratio. The radius cancels."""
-    _, depth, spans = arc(pit, segments)
-    return 2 * spans * effective_stress(depth, unit_weight, water_table) / (unit_weight * pit.floor + surcharge)
+    circle = arc(pit, segments)
+    return (
+        2
+        * circle.span
+        * effective_stress(circle.depth, unit_weight, water_table)
+        / (unit_weight * pit.floor + surcharge)
+    )

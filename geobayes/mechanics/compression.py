@@ -4,28 +4,32 @@ Stresses are effective, in kPa. Coefficients are strain per natural logarithm, s
 ln(stress / initial stress), and `hardening` is the same of the preconsolidation pressure.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 NO_CREEP = 1e-7  # the viscosity at which the isotache law is the rate-independent one, to rounding
+_MIN_STRESS_RATIO = 0.01  # of the initial stress; keeps the logarithm finite
 
 
 class Soil(NamedTuple):
-    """A sublayer. `plastic` is (CR - RR) / ln 10, `viscosity` C_alpha / (CR - RR), and `linear` mv in 1/kPa."""
+    """A sublayer, in tensors or numbers.
 
-    initial_stress: Tensor
-    initial_hardening: Tensor
-    elastic: Tensor
-    plastic: Tensor
-    viscosity: Tensor
-    linear: Tensor
+    `plastic` is (CR - RR) / ln 10, `viscosity` C_alpha / (CR - RR), and `linear` mv in 1/kPa.
+    """
+
+    initial_stress: Any
+    initial_hardening: Any
+    elastic: Any
+    plastic: Any
+    viscosity: Any
+    linear: Any
 
 
 def level(soil: Soil, gain: Tensor) -> Tensor:
-    """ln(stress / initial stress) after a `gain` in stress. The stress is held above 1% of its initial value."""
-    return pt.log(pt.maximum(1 + gain / soil.initial_stress, 0.01))
+    """ln(stress / initial stress) after a `gain` in stress."""
+    return pt.log(pt.maximum(1 + gain / soil.initial_stress, _MIN_STRESS_RATIO))
 
 
 def strain(soil: Soil, gain: Tensor, hardening: Tensor) -> Tensor:

@@ -9,13 +9,15 @@ For one layer and an ideal drain this is Terzaghi's and Hansbo's solutions joine
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes.mechanics import compression, stepping
 from geobayes.mechanics.compression import Soil
-from geobayes.mechanics.loading import Ground, fill_load
+from geobayes.mechanics.loading import Loading, fill_load
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,13 @@ class Column:
     """
 
     thickness: Tensor
-    influence: Tensor
-    storage: Tensor
+    influence: Tensor | np.ndarray
+    storage: Tensor | np.ndarray
     sink: Tensor
     soil: Soil
-    conductance: Tensor
-    drain_conductance: Tensor
-    ground: Ground
+    conductance: Tensor | np.ndarray
+    drain_conductance: Tensor | np.ndarray
+    loading: Loading
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,25 @@ class State:
         return State(self.pressure[steps], self.gain[steps], self.hardening[steps], self.strain[steps])
 
 
-def consolidate(column: Column, days: Tensor, fill: Tensor, drains: Tensor, vacuum: Tensor) -> State:
-    """The state after each step of `days`, in which the fill's thickness goes evenly to `fill`.
+class Steps(NamedTuple):
+    """Vectors over the time steps. In each step of `days`, the fill's thickness goes evenly to `fill`.
 
-    `drains` is 1 for steps in which they work, and `vacuum` acts at the surface and the drains' heads. Submergence and
-    the drainage path use the settlement at the start of a step.
+    `drains` is 1 for steps in which they work, and `vacuum` acts at the surface and the drains' heads.
     """
+
+    days: Tensor
+    fill: Tensor
+    drains: Tensor
+    vacuum: Tensor
+
+
+def consolidate(column: Column, steps: Steps) -> State:
+    """The state after each step. Submergence and the drainage path use the settlement at the start of a step."""
     cells = [column.thickness, column.influence, column.storage, column.sink, *column.soil]
     faces = [column.conductance, column.drain_conductance]
-    state = stepping.operation()(*map(pt.stack, ([days, fill, drains, vacuum], list(column.ground), cells, faces)))[0]
-    return State(*(state[index] for index in range(4)))
+    results: Any = stepping.operation()(*map(pt.stack, (list(steps), list(column.loading), cells, faces)))
+    state, _, _ = results
+    return State(state[stepping.PRESSURE], state[stepping.GAIN], state[stepping.HARDENING], state[stepping.STRAIN])
 
 
 def residual_settlement(column: Column, state: State, fill: Tensor, days: Tensor) -> Tensor:
@@ -66,10 +77,11 @@ def residual_settlement(column: Column, state: State, fill: Tensor, days: Tensor
 
     Consolidation is taken to finish, and rebound is not set against what follows it.
     """
-    soil, settlement = column.soil, state.strain @ column.thickness
+    soil = column.soil
+    settlement = state.strain @ column.thickness
 
     def after(further: Tensor) -> Tensor:
-        gain = fill_load(column.ground, fill, settlement + further)[:, None] * column.influence
+        gain = fill_load(column.loading, fill, settlement + further)[:, None] * column.influence
         level = compression.level(soil, gain)
         hardening = compression.harden(soil, state.hardening, level, level, days[:, None])
         return (compression.strain(soil, pt.maximum(gain, state.gain), hardening) - state.strain) @ column.thickness
@@ -86,7 +98,7 @@ def primary_settlement(column: Column, state: State, fill: Tensor, vacuum: Tenso
     primary = compression.primary_strain(column.soil, state.gain) @ column.thickness
 
     def after(further: Tensor) -> Tensor:
-        gain = fill_load(column.ground, fill, settlement + further)[:, None] * column.influence + vacuum
+        gain = fill_load(column.loading, fill, settlement + further)[:, None] * column.influence + vacuum
         return pt.maximum(compression.primary_strain(column.soil, gain) @ column.thickness - primary, 0.0)
 
     return primary, _with_submergence(after)

@@ -14,21 +14,23 @@ from pytensor.tensor import TensorVariable as Tensor
 from geobayes._backend.recurrence import Recurrence
 from geobayes.mechanics import compression
 from geobayes.mechanics.compression import Soil
-from geobayes.mechanics.consolidation import Column, State
+from geobayes.mechanics.consolidation import Column, State, Steps
 from geobayes.mechanics.stepping import BETA, GAMMA
 
 _SOIL = len(Soil._fields)
-_CARRIED = 3  # for each sublayer: its excess pore pressure, its level, and the hardening that it has gained
+_CARRIED = 3  # for each sublayer:
+_PRESSURE, _LEVEL, _GAINED = range(_CARRIED)  # the last is the hardening that it has gained
 
 
-def consolidate(column: Column, count: int, days: Tensor, fill: Tensor) -> State:
-    """The state of a column of `count` sublayers after each step of `days`, in which the fill goes evenly to `fill`."""
-    load = column.ground.fill_weight * fill
+def consolidate(column: Column, steps: Steps, count: int) -> State:
+    """The state of a column of `count` sublayers after each step."""
+    load = column.loading.fill_weight * steps.fill
     constants = [*(each[0] for each in column.soil), *(column.sink[index] for index in range(count))]
-    results = _recurrence(count)(pt.zeros_like(days)[:, None], [days, load], constants)
-    carried, strains = results[1:-count], results[-count:]
-    pressure, gained = (pt.stack(carried[start::_CARRIED], axis=1) for start in (0, 2))
-    return State(pressure, load[:, None] - pressure, column.soil.initial_hardening + gained, pt.stack(strains, axis=1))
+    results = _recurrence(count)(pt.zeros_like(steps.days)[:, None], [steps.days, load], constants)
+    carried = results[1:-count]
+    pressure = pt.stack(carried[_PRESSURE::_CARRIED], axis=1)
+    hardening = column.soil.initial_hardening + pt.stack(carried[_GAINED::_CARRIED], axis=1)
+    return State(pressure, load[:, None] - pressure, hardening, pt.stack(results[-count:], axis=1))
 
 
 @cache
@@ -39,8 +41,10 @@ def _recurrence(count: int) -> Recurrence:
 def _step(unused: Tensor, days: Tensor, load: Tensor, *values: Tensor) -> list[Tensor]:
     soil = Soil(*values[:_SOIL])
     count = (len(values) - _SOIL - 1) // (1 + _CARRIED)
-    rates, earlier_load, states = values[_SOIL : _SOIL + count], values[_SOIL + count], values[_SOIL + count + 1 :]
-    carried, strains = [load], []
+    rates = values[_SOIL : _SOIL + count]
+    earlier_load, *states = values[_SOIL + count :]
+    carried = [load]
+    strains = []
     for index, rate in enumerate(rates):
         pressure, earlier_level, gained = states[_CARRIED * index : _CARRIED * (index + 1)]
         pressure = _drained(pressure, load - earlier_load, rate * days)

@@ -15,14 +15,15 @@ def band_diameter(width: Tensor, thickness: Tensor) -> Tensor:
     return 2 * (width + thickness) / math.pi
 
 
-def radial_rate(cell: Tensor, drain: Tensor, smear: Tensor, permeability_ratio: Tensor) -> Tensor:
+def radial_rate(cell: Tensor, drain: Tensor, smear: Tensor | float, permeability_ratio: Tensor | float) -> Tensor:
     """8 / (de^2 F), in 1/m2: times ch, the rate at which the mean excess pore pressure decays.
 
     `cell` and `drain` are diameters, `smear` the smear zone's diameter over the drain's, and `permeability_ratio`
     kh / ks. F is Hansbo's in full, with no assumption that the drain is small. The smear zone ends at the cell's edge.
     """
     n = pt.maximum(cell / drain, TIGHTEST)
-    s, k = pt.minimum(smear, n), permeability_ratio
+    s = pt.minimum(smear, n)
+    k = permeability_ratio
     terms = n**2 * (pt.log(n / s) + k * pt.log(s) - 0.75) + s**2 * (1 - s**2 / (4 * n**2))
     terms += k * ((s**4 - 1) / (4 * n**2) - s**2 + 1)
     return 8 * (n**2 - 1) / (cell**2 * terms)

@@ -7,10 +7,10 @@ round at `TURNING_POINT`; past it a stronger soil would move more, so cases keep
 import math
 from typing import TYPE_CHECKING
 
+from geobayes.mechanics.water import WATER_UNIT_WEIGHT
+
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable as Tensor
-
-WATER_UNIT_WEIGHT = 9.81  # kN/m3
 
 # Luo's Table 5.1: X = b1 x^2 + b2 x + b3
 _TRANSFORMS = {

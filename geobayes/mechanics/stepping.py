@@ -1,17 +1,15 @@
 """The time loop of `consolidation.consolidate`, and its adjoint.
 
-Each sublayer has two unknowns, the excess pore pressure u of the soil and w of the drain. They make a symmetric
-block-tridiagonal system, which is stepped by the two-stage, L-stable SDIRK method of second order. The soil's and the
-fill's equations are not here: they come in as compiled PyTensor functions.
+Each sublayer has two unknowns, the excess pore pressure u of the soil and w of the drain. With M the storage and K the
+conductances and sinks, the two-stage, L-stable SDIRK method of second order solves in each step
 
-The arrays, with T steps and N sublayers:
-    steps   (4, T)      days, fill, drains working, vacuum
-    ground  (4,)        `loading.Ground`
-    cells   (10, N)     thickness, influence, storage, sink, then `compression.Soil`
-    faces   (2, N + 1)  conductance of the soil and of the drain, from the surface down
-    state   (4, T, N)   u, gain in effective stress, hardening, strain
-    tape    (7, T, N)   the level; u and w at the first stage; w at the second; three entries of each pivot's inverse
-    totals  (T, 3)      settlement before the step, load, flow factor
+    (M + GAMMA days K) first  = M (before + GAMMA influence added_load)
+    (M + GAMMA days K) second = M (before + BETA (first - before) + GAMMA influence added_load)
+
+The matrix is symmetric and block-tridiagonal. The soil's and the fill's equations are not here: they come in as
+compiled PyTensor functions. In the adjoint, each `on_x` is the derivative of the final scalar with respect to x.
+
+Numba's cache watches one file for changes, which is why the loop and its adjoint stand together.
 """
 
 import inspect
@@ -22,70 +20,23 @@ from typing import Any
 
 import numpy as np
 
+from geobayes._backend.jit import inner
 from geobayes._backend.operation import CompiledOp
-from geobayes._backend.scalar import ScalarFunction, inner
+from geobayes._backend.scalar import ScalarFunction
 from geobayes.mechanics import compression, loading
 
 GAMMA = 1 - math.sqrt(0.5)
 BETA = (1 - GAMMA) / GAMMA
 
-
-def _sublayer(gain: Any, before: Any, hardening: Any, days: Any, *properties: Any) -> list[Any]:
-    soil = compression.Soil(*properties)
-    after = compression.level(soil, gain)
-    hardening = compression.harden(soil, hardening, before, after, days)
-    return [after, hardening, compression.strain(soil, gain, hardening)]
-
-
-def _surface(fill: Any, settlement: Any, *properties: Any) -> list[Any]:
-    ground = loading.Ground(*properties)
-    return [loading.fill_load(ground, fill, settlement), loading.flow_factor(ground, settlement)]
-
-
-@inner
-def _factorise(tape: Any, t: int, cells: Any, faces: Any, span: float, flow: float, drains: float) -> None:
-    p, q, r = 0.0, 0.0, 0.0  # the previous pivot's inverse, [[p, q], [q, r]]
-    for i in range(cells.shape[1]):
-        a, b, sink = span * flow * faces[0, i], span * faces[1, i], span * drains * cells[3, i]
-        soil = cells[2, i] + a + span * flow * faces[0, i + 1] + sink - a * a * p
-        drain = b + span * faces[1, i + 1] + sink - b * b * r
-        both = -sink - a * b * q
-        scale = 1 / (soil * drain - both * both)
-        p, q, r = drain * scale, -both * scale, soil * scale
-        tape[4, t, i], tape[5, t, i], tape[6, t, i] = p, q, r
-
-
-@inner
-def _solve(tape: Any, t: int, faces: Any, span: float, flow: float, top: float, y: Any) -> None:
-    """Turn the right-hand side `y` (2, N) into the solution, with the pressure `top` at the surface."""
-    u, w = top, top
-    for i in range(y.shape[1]):
-        f, g = y[0, i] + span * flow * faces[0, i] * u, y[1, i] + span * faces[1, i] * w
-        u, w = tape[4, t, i] * f + tape[5, t, i] * g, tape[5, t, i] * f + tape[6, t, i] * g
-        y[0, i], y[1, i] = u, w
-    for i in range(y.shape[1] - 2, -1, -1):
-        f, g = span * flow * faces[0, i + 1] * u, span * faces[1, i + 1] * w
-        u, w = y[0, i] + tape[4, t, i] * f + tape[5, t, i] * g, y[1, i] + tape[5, t, i] * f + tape[6, t, i] * g
-        y[0, i], y[1, i] = u, w
-
-
-@cache
-def operation() -> CompiledOp:
-    """(steps, ground, cells, faces) -> (state, tape, totals)"""
-    global _compress, _compress_back, _load, _load_back
-    sublayer, surface = ScalarFunction(_sublayer, 10), ScalarFunction(_surface, 6)
-    _compress, _compress_back, _load, _load_back = (
-        sublayer.forward,
-        sublayer.backward,
-        surface.forward,
-        surface.backward,
-    )
-    source = inspect.getsource(sys.modules[__name__])
-    source += "".join(each.source + each.backward_source for each in (sublayer, surface))
-    inputs, outputs = "(4,t),(4),(10,n),(2,f)", "(4,t,n),(7,t,n),(t,3)"
-    backward = CompiledOp(_backward, f"{inputs},{outputs},(4,t,n)->{inputs}", source)
-    return CompiledOp(_forward, f"{inputs}->{outputs}", source, backward, again=operation)
-
+# The rows of the arrays, with T steps and N sublayers
+DAYS, FILL, DRAINS, VACUUM = range(4)  # steps (4, T), as `consolidation.Steps`
+THICKNESS, INFLUENCE, STORAGE, SINK = range(4)  # cells (10, N), and then `compression.Soil`:
+INITIAL_STRESS, INITIAL_HARDENING, ELASTIC, PLASTIC, VISCOSITY, LINEAR = range(4, 10)
+SOIL, DRAIN = range(2)  # faces (2, N + 1): conductances from the surface down; and the unknowns (2, N)
+PRESSURE, GAIN, HARDENING, STRAIN = range(4)  # state (4, T, N), as `consolidation.State`
+LEVEL, FIRST_U, FIRST_W, SECOND_W = range(4)  # tape (7, T, N): what the adjoint needs of each step,
+INVERSE_UU, INVERSE_UW, INVERSE_WW = range(4, 7)  # with the inverse of each pivot
+SETTLEMENT, LOAD, FLOW = range(3)  # the columns of totals (T, 3); the settlement is that before the step
 
 # Set by `operation`, before Numba reads them. As closures they would keep it from caching the loops.
 _compress: Any = None
@@ -94,108 +45,222 @@ _load: Any = None
 _load_back: Any = None
 
 
-def _forward(steps: Any, ground: Any, cells: Any, faces: Any) -> Any:
-    count, size = steps.shape[1], cells.shape[1]
-    state, tape, totals = np.empty((4, count, size)), np.empty((7, count, size)), np.empty((count, 3))
-    y, settlement, previous = np.empty((2, size)), 0.0, 0.0
-    for t in range(count):
-        days, span = steps[0, t], GAMMA * steps[0, t]
-        load, flow = _load(steps[1, t], settlement, ground[0], ground[1], ground[2], ground[3])
-        totals[t, 0], totals[t, 1], totals[t, 2] = settlement, load, flow
-        _factorise(tape, t, cells, faces, span, flow, steps[2, t])
-        for stage in range(2):
-            for i in range(size):
-                u = state[0, t - 1, i] if t else 0.0
-                if stage:
-                    tape[1, t, i], tape[2, t, i] = y[0, i], y[1, i]
-                    u += BETA * (y[0, i] - u)
-                y[0, i], y[1, i] = cells[2, i] * (u + GAMMA * cells[1, i] * (load - previous)), 0.0
-            _solve(tape, t, faces, span, flow, -steps[3, t], y)
+@cache
+def operation() -> CompiledOp:
+    """(steps, `loading.Loading`, cells, faces) -> (state, tape, totals)"""
+    global _compress, _compress_back, _load, _load_back
+    sublayer = ScalarFunction(_sublayer, inputs=4 + len(compression.Soil._fields))
+    surface = ScalarFunction(_surface, inputs=2 + len(loading.Loading._fields))
+    _compress = sublayer.forward
+    _compress_back = sublayer.backward
+    _load = surface.forward
+    _load_back = surface.backward
+    source = inspect.getsource(sys.modules[__name__])
+    source += "".join(each.source + each.backward_source for each in (sublayer, surface))
+    inputs = "(4,t),(4),(10,n),(2,f)"
+    outputs = "(4,t,n),(7,t,n),(t,3)"
+    backward = CompiledOp(_backward, f"{inputs},{outputs},(4,t,n)->{inputs}", source)
+    return CompiledOp(_forward, f"{inputs}->{outputs}", source, backward, again=operation)
 
-        settlement, previous = 0.0, load
+
+def _sublayer(gain: Any, earlier_level: Any, hardening: Any, days: Any, *properties: Any) -> list[Any]:
+    soil = compression.Soil(*properties)
+    level = compression.level(soil, gain)
+    hardening = compression.harden(soil, hardening, earlier_level, level, days)
+    return [level, hardening, compression.strain(soil, gain, hardening)]
+
+
+def _surface(fill: Any, settlement: Any, *properties: Any) -> list[Any]:
+    fill_loading = loading.Loading(*properties)
+    return [loading.fill_load(fill_loading, fill, settlement), loading.flow_factor(fill_loading, settlement)]
+
+
+@inner
+def _factorise(tape: Any, t: int, cells: Any, faces: Any, span: float, flow: float, drains: float) -> None:
+    """Block elimination from the top down. `span` is GAMMA x days."""
+    uu = uw = ww = 0.0  # the inverse of the pivot above
+    for i in range(cells.shape[1]):
+        soil_above = span * flow * faces[SOIL, i]
+        drain_above = span * faces[DRAIN, i]
+        sink = span * drains * cells[SINK, i]
+        soil = cells[STORAGE, i] + soil_above + span * flow * faces[SOIL, i + 1] + sink - soil_above * soil_above * uu
+        drain = drain_above + span * faces[DRAIN, i + 1] + sink - drain_above * drain_above * ww
+        coupling = -sink - soil_above * drain_above * uw
+        over_determinant = 1 / (soil * drain - coupling * coupling)
+        tape[INVERSE_UU, t, i] = uu = drain * over_determinant
+        tape[INVERSE_UW, t, i] = uw = -coupling * over_determinant
+        tape[INVERSE_WW, t, i] = ww = soil * over_determinant
+
+
+@inner
+def _solve(tape: Any, t: int, faces: Any, span: float, flow: float, top: float, unknowns: Any) -> None:
+    """Turn the right-hand side in `unknowns` into the solution, with the pressure `top` at the surface."""
+    u = w = top
+    for i in range(unknowns.shape[1]):
+        into_soil = unknowns[SOIL, i] + span * flow * faces[SOIL, i] * u
+        into_drain = unknowns[DRAIN, i] + span * faces[DRAIN, i] * w
+        unknowns[SOIL, i] = u = tape[INVERSE_UU, t, i] * into_soil + tape[INVERSE_UW, t, i] * into_drain
+        unknowns[DRAIN, i] = w = tape[INVERSE_UW, t, i] * into_soil + tape[INVERSE_WW, t, i] * into_drain
+    for i in range(unknowns.shape[1] - 2, -1, -1):
+        into_soil = span * flow * faces[SOIL, i + 1] * u
+        into_drain = span * faces[DRAIN, i + 1] * w
+        u = unknowns[SOIL, i] + tape[INVERSE_UU, t, i] * into_soil + tape[INVERSE_UW, t, i] * into_drain
+        w = unknowns[DRAIN, i] + tape[INVERSE_UW, t, i] * into_soil + tape[INVERSE_WW, t, i] * into_drain
+        unknowns[SOIL, i] = u
+        unknowns[DRAIN, i] = w
+
+
+def _forward(steps: Any, weights: Any, cells: Any, faces: Any) -> Any:
+    count = steps.shape[1]
+    size = cells.shape[1]
+    state = np.empty((4, count, size))
+    tape = np.empty((7, count, size))
+    totals = np.empty((count, 3))
+    unknowns = np.empty((2, size))
+    settlement = earlier_load = 0.0
+    for t in range(count):
+        days = steps[DAYS, t]
+        span = GAMMA * days
+        load, flow = _load(steps[FILL, t], settlement, weights[0], weights[1], weights[2], weights[3])
+        totals[t, SETTLEMENT] = settlement
+        totals[t, LOAD] = load
+        totals[t, FLOW] = flow
+
+        # The flow of water
+        _factorise(tape, t, cells, faces, span, flow, steps[DRAINS, t])
+        for is_second_stage in range(2):
+            for i in range(size):
+                u = state[PRESSURE, t - 1, i] if t else 0.0
+                if is_second_stage:
+                    tape[FIRST_U, t, i] = unknowns[SOIL, i]
+                    tape[FIRST_W, t, i] = unknowns[DRAIN, i]
+                    u += BETA * (unknowns[SOIL, i] - u)
+                unknowns[SOIL, i] = cells[STORAGE, i] * (u + GAMMA * cells[INFLUENCE, i] * (load - earlier_load))
+                unknowns[DRAIN, i] = 0.0
+            _solve(tape, t, faces, span, flow, -steps[VACUUM, t], unknowns)
+
+        # The compression under the effective stress that it leaves
+        settlement = 0.0
         for i in range(size):
-            gain = cells[1, i] * load - y[0, i]
-            before, hardening = (tape[0, t - 1, i], state[2, t - 1, i]) if t else (0.0, cells[5, i])
+            gain = cells[INFLUENCE, i] * load - unknowns[SOIL, i]
+            earlier_level = tape[LEVEL, t - 1, i] if t else 0.0
+            earlier_hardening = state[HARDENING, t - 1, i] if t else cells[INITIAL_HARDENING, i]
             level, hardening, strain = _compress(
-                gain,
-                before,
-                hardening,
-                days,
-                cells[4, i],
-                cells[5, i],
-                cells[6, i],
-                cells[7, i],
-                cells[8, i],
-                cells[9, i],
-            )
-            state[0, t, i], state[1, t, i], state[2, t, i], state[3, t, i] = y[0, i], gain, hardening, strain
-            tape[0, t, i], tape[3, t, i] = level, y[1, i]
-            settlement += cells[0, i] * strain
+                gain, earlier_level, earlier_hardening, days,
+                cells[INITIAL_STRESS, i], cells[INITIAL_HARDENING, i],
+                cells[ELASTIC, i], cells[PLASTIC, i], cells[VISCOSITY, i], cells[LINEAR, i],
+            )  # fmt: skip
+            state[PRESSURE, t, i] = unknowns[SOIL, i]
+            state[GAIN, t, i] = gain
+            state[HARDENING, t, i] = hardening
+            state[STRAIN, t, i] = strain
+            tape[LEVEL, t, i] = level
+            tape[SECOND_W, t, i] = unknowns[DRAIN, i]
+            settlement += cells[THICKNESS, i] * strain
+        earlier_load = load
     return state, tape, totals
 
 
 def _backward(
-    steps: Any, ground: Any, cells: Any, faces: Any, state: Any, tape: Any, totals: Any, on_state: Any
+    steps: Any, weights: Any, cells: Any, faces: Any, state: Any, tape: Any, totals: Any, on_state: Any
 ) -> Any:
-    """Each `on_x` is the derivative of the final scalar with respect to x."""
+    """From the last step to the first, and in each through the compression, the flow and the load.
+
+    The system is symmetric, so a stage's `adjoint` solves it too. A parameter p then gets -adjoint . d(equations)/dp.
+    """
     size = cells.shape[1]
-    on_steps, on_ground = np.zeros(steps.shape), np.zeros(ground.shape)
-    on_cells, on_faces = np.zeros(cells.shape), np.zeros(faces.shape)
-    carried, y = np.zeros((3, size)), np.empty((2, size))  # on the earlier step's u, level and hardening
-    on_settlement, on_previous = 0.0, 0.0
+    on_steps = np.zeros(steps.shape)
+    on_weights = np.zeros(weights.shape)
+    on_cells = np.zeros(cells.shape)
+    on_faces = np.zeros(faces.shape)
+    adjoint = np.empty((2, size))
+    # What each step passes to the one before it
+    on_pressure = np.zeros(size)
+    on_level = np.zeros(size)
+    on_hardening = np.zeros(size)
+    on_settlement = on_load = 0.0
+
     for t in range(steps.shape[1] - 1, -1, -1):
-        days, span, drains, flow = steps[0, t], GAMMA * steps[0, t], steps[2, t], totals[t, 2]
-        load, added = totals[t, 1], totals[t, 1] - (totals[t - 1, 1] if t else 0.0)
-        on_load, on_added, on_flow, on_span = on_previous, 0.0, 0.0, 0.0
+        days = steps[DAYS, t]
+        span = GAMMA * days
+        flow = totals[t, FLOW]
+        load = totals[t, LOAD]
+        added_load = load - (totals[t - 1, LOAD] if t else 0.0)
+
+        # The compression
         for i in range(size):
-            before, hardening = (tape[0, t - 1, i], state[2, t - 1, i]) if t else (0.0, cells[5, i])
-            on = _compress_back(
-                state[1, t, i], before, hardening, days,
-                cells[4, i], cells[5, i], cells[6, i], cells[7, i], cells[8, i], cells[9, i],
-                carried[1, i], carried[2, i] + on_state[2, t, i], on_state[3, t, i] + on_settlement * cells[0, i],
+            earlier_level = tape[LEVEL, t - 1, i] if t else 0.0
+            earlier_hardening = state[HARDENING, t - 1, i] if t else cells[INITIAL_HARDENING, i]
+            on_strain = on_state[STRAIN, t, i] + on_settlement * cells[THICKNESS, i]
+            slopes = _compress_back(
+                state[GAIN, t, i], earlier_level, earlier_hardening, days,
+                cells[INITIAL_STRESS, i], cells[INITIAL_HARDENING, i],
+                cells[ELASTIC, i], cells[PLASTIC, i], cells[VISCOSITY, i], cells[LINEAR, i],
+                on_level[i], on_hardening[i] + on_state[HARDENING, t, i], on_strain,
             )  # fmt: skip
-            on_gain, carried[1, i], carried[2, i] = on[0] + on_state[1, t, i], on[1], on[2]
-            on_steps[0, t] += on[3]
-            for k in range(4, 10):
-                on_cells[k, i] += on[k]
-            on_cells[0, i] += on_settlement * state[3, t, i]
-            on_cells[1, i] += on_gain * load
-            on_load += on_gain * cells[1, i]
-            y[0, i], y[1, i], carried[0, i] = carried[0, i] + on_state[0, t, i] - on_gain, 0.0, 0.0
+            on_gain, on_level[i], on_hardening[i], on_days = slopes[:INITIAL_STRESS]
+            on_gain += on_state[GAIN, t, i]
+            on_steps[DAYS, t] += on_days
+            for row in range(INITIAL_STRESS, LINEAR + 1):
+                on_cells[row, i] += slopes[row]
+            on_cells[THICKNESS, i] += on_settlement * state[STRAIN, t, i]
+            on_cells[INFLUENCE, i] += on_gain * load
+            on_load += on_gain * cells[INFLUENCE, i]
+            adjoint[SOIL, i] = on_pressure[i] + on_state[PRESSURE, t, i] - on_gain
+            adjoint[DRAIN, i] = 0.0
+            on_pressure[i] = 0.0
 
-        # The system is symmetric, so the adjoint y solves it too; a parameter then gets -y . d(equations)/d(parameter).
-        for stage in range(1, -1, -1):
-            _solve(tape, t, faces, span, flow, 0.0, y)
-            on_steps[3, t] -= span * (flow * faces[0, 0] * y[0, 0] + faces[1, 0] * y[1, 0])
-            u_above, w_above, y_above, z_above = -steps[3, t], -steps[3, t], 0.0, 0.0
+        # The flow. Face i lies above sublayer i, and the last has zeros below it.
+        on_added_load = on_flow = on_span = 0.0
+        for is_second_stage in range(1, -1, -1):
+            _solve(tape, t, faces, span, flow, 0.0, adjoint)
+            through_surface = flow * faces[SOIL, 0] * adjoint[SOIL, 0] + faces[DRAIN, 0] * adjoint[DRAIN, 0]
+            on_steps[VACUUM, t] -= span * through_surface
+            u_above = w_above = -steps[VACUUM, t]
+            adjoint_u_above = adjoint_w_above = 0.0
             for i in range(size + 1):
-                u, w, y_here, z_here = 0.0, 0.0, 0.0, 0.0
+                u = w = adjoint_u = adjoint_w = 0.0
                 if i < size:
-                    u, w = (state[0, t, i], tape[3, t, i]) if stage else (tape[1, t, i], tape[2, t, i])
-                    y_here, z_here, old = y[0, i], y[1, i], state[0, t - 1, i] if t else 0.0
-                    start = old + stage * BETA * (tape[1, t, i] - old) + GAMMA * cells[1, i] * added
-                    radial, on_start = drains * (y_here - z_here) * (u - w), cells[2, i] * y_here
-                    on_cells[1, i] += on_start * GAMMA * added
-                    on_cells[2, i] -= y_here * (u - start)
-                    on_cells[3, i] -= span * radial
-                    on_span -= cells[3, i] * radial
-                    on_added += on_start * GAMMA * cells[1, i]
-                    carried[0, i] += on_start * (1 - stage * BETA)
-                    y[0, i], y[1, i] = on_start * BETA, 0.0
-                in_soil, in_drain = (y_here - y_above) * (u - u_above), (z_here - z_above) * (w - w_above)
-                on_faces[0, i] -= span * flow * in_soil
-                on_faces[1, i] -= span * in_drain
-                on_flow -= span * faces[0, i] * in_soil
-                on_span -= flow * faces[0, i] * in_soil + faces[1, i] * in_drain
-                u_above, w_above, y_above, z_above = u, w, y_here, z_here
+                    u = state[PRESSURE, t, i] if is_second_stage else tape[FIRST_U, t, i]
+                    w = tape[SECOND_W, t, i] if is_second_stage else tape[FIRST_W, t, i]
+                    adjoint_u = adjoint[SOIL, i]
+                    adjoint_w = adjoint[DRAIN, i]
 
-        on_steps[0, t] += GAMMA * on_span
-        outer = _load_back(
-            steps[1, t], totals[t, 0], ground[0], ground[1], ground[2], ground[3], on_load + on_added, on_flow
-        )
-        on_steps[1, t], on_settlement, on_previous = outer[0], outer[1], -on_added
-        for k in range(4):
-            on_ground[k] += outer[2 + k]
+                    # The stage's right-hand side is the storage times this `start`.
+                    before = state[PRESSURE, t - 1, i] if t else 0.0
+                    start = before + is_second_stage * BETA * (tape[FIRST_U, t, i] - before)
+                    start += GAMMA * cells[INFLUENCE, i] * added_load
+                    on_start = cells[STORAGE, i] * adjoint_u
+                    on_cells[INFLUENCE, i] += on_start * GAMMA * added_load
+                    on_cells[STORAGE, i] -= adjoint_u * (u - start)
+                    on_added_load += on_start * GAMMA * cells[INFLUENCE, i]
+                    on_pressure[i] += on_start * (1 - is_second_stage * BETA)
+                    adjoint[SOIL, i] = on_start * BETA  # the right-hand side for the first stage's adjoint
+                    adjoint[DRAIN, i] = 0.0
+
+                    radial = steps[DRAINS, t] * (adjoint_u - adjoint_w) * (u - w)
+                    on_cells[SINK, i] -= span * radial
+                    on_span -= cells[SINK, i] * radial
+                in_soil = (adjoint_u - adjoint_u_above) * (u - u_above)
+                in_drain = (adjoint_w - adjoint_w_above) * (w - w_above)
+                on_faces[SOIL, i] -= span * flow * in_soil
+                on_faces[DRAIN, i] -= span * in_drain
+                on_flow -= span * faces[SOIL, i] * in_soil
+                on_span -= flow * faces[SOIL, i] * in_soil + faces[DRAIN, i] * in_drain
+                u_above, w_above = u, w
+                adjoint_u_above, adjoint_w_above = adjoint_u, adjoint_w
+        on_steps[DAYS, t] += GAMMA * on_span
+
+        # The load
+        surface_slopes = _load_back(
+            steps[FILL, t], totals[t, SETTLEMENT], weights[0], weights[1], weights[2], weights[3],
+            on_load + on_added_load, on_flow,
+        )  # fmt: skip
+        on_steps[FILL, t], on_settlement = surface_slopes[:2]
+        for index in range(len(weights)):
+            on_weights[index] += surface_slopes[2 + index]
+        on_load = -on_added_load
+
     for i in range(size):
-        on_cells[5, i] += carried[2, i]
-    return on_steps, on_ground, on_cells, on_faces
+        on_cells[INITIAL_HARDENING, i] += on_hardening[i]
+    return on_steps, on_weights, on_cells, on_faces

@@ -13,6 +13,8 @@ from geobayes.mechanics import drains
 
 _ROOTS = (np.arange(100_000) + 0.5) * math.pi  # of Terzaghi's series, whose terms weigh 2 / root^2
 _EARLY = 0.05  # the time factor up to which the square-root law is good to 1e-10
+_LATE_TERMS = 6  # as good from then on
+_GROUP_STARTS = (1, 2, 3, 4, 6, 9, 14, 22, 36, 60, 120, 400)
 
 
 def soil_share(cell: Tensor, diameter: Tensor, concentration: Tensor) -> Tensor:
@@ -30,17 +32,18 @@ def rates(
 
 def log_remaining(radial: Tensor, vertical: Tensor) -> Tensor:
     """ln(1 - U) under a sudden load, from both `rates` times the time. It keeps its slope where U rounds to 1."""
-    first, late = _ROOTS[0] ** 2, pt.maximum(vertical, _EARLY)
+    first = _ROOTS[0] ** 2
+    late = pt.maximum(vertical, _EARLY)
     # Each later term of the series is the first times a power of one exponential.
     decay = pt.exp(-8 * first * late)
-    series = sum(2 / root**2 * decay ** (m * (m + 1) // 2) for m, root in enumerate(_ROOTS[:6].tolist()))
+    series = sum(2 / root**2 * decay ** (m * (m + 1) // 2) for m, root in enumerate(_ROOTS[:_LATE_TERMS].tolist()))
     early = pt.log1p(-2 * pt.sqrt(pt.minimum(vertical, _EARLY) / math.pi + 1e-30))
     return pt.switch(vertical < _EARLY, early, pt.log(series) - first * late) - radial
 
 
 def vertical_modes() -> tuple[np.ndarray, np.ndarray]:
     """Terzaghi's series with its small terms in groups: each one's weight, and its decay for each time factor."""
-    groups = np.split(_ROOTS, [1, 2, 3, 4, 6, 9, 14, 22, 36, 60, 120, 400])
+    groups = np.split(_ROOTS, _GROUP_STARTS)
     weights = np.array([np.sum(2 / group**2) for group in groups])
     decays = [math.exp(np.average(2 * np.log(group), weights=group**-2.0)) for group in groups]
     return weights / weights.sum(), np.array(decays)

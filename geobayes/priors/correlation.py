@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from geobayes._utils.errors import InputError, suggest
+from geobayes._utils.errors import InputError, suggest, under_keys
 from geobayes._utils.spec import Spec
-from geobayes.priors.inputs import Input, Marginal, Measure, fields_of, marginals_of
+from geobayes.priors.inputs import Input, fields_of, marginals_of
+from geobayes.priors.measure import MAX_SCORE, Marginal, Measure, quadrature
+
+_MIN_EIGENVALUE = 1e-10  # of a correlation matrix that counts as positive definite
 
 
 class Correlation(Spec):
@@ -26,28 +29,32 @@ class Correlation(Spec):
 
 def cholesky_factors(correlations: Sequence[Correlation], inputs: Sequence[Input]) -> tuple[np.ndarray, np.ndarray]:
     """That of the single numbers, and that of the fields, which are correlated variable by variable."""
-    numbers, fields = marginals_of(inputs), fields_of(inputs)
-    shared = {item.name: item.value.field.shares for item in inputs if item.name in fields}  # type: ignore[union-attr]
+    numbers = marginals_of(inputs)
+    fields = fields_of(inputs)
+    sources = {item.name: item.field.shares for item in inputs if item.field}  # of each field's variables
+    independent = [name for name in fields if not sources[name]]
     for item in inputs:
-        if (source := shared.get(item.name)) and shared.get(source, source):
-            choices = suggest(source, [name for name in fields if not shared[name]])
-            raise InputError(
-                f"must name a field with variables of its own; {choices}", keys=(*item.keys, "field", "shares")
-            )
+        source = sources.get(item.name)
+        if source and source not in independent:
+            cause = f"must name a field with variables of its own; {suggest(source, independent)}"
+            raise InputError(cause, keys=(*item.keys, "field", "shares"))
     factor = cholesky_factor(correlations, numbers | fields)
     for index, pair in enumerate(correlations):
-        if len({name in fields for name in pair.between}) > 1 or any(map(shared.get, pair.between)):
+        first, second = pair.between
+        if (first in fields) != (second in fields) or sources.get(first) or sources.get(second):
             cause = "a field can be correlated only with another field, and neither may share its variables"
             raise InputError(cause, keys=("correlations", index))
-    return factor[: len(numbers), : len(numbers)], factor[len(numbers) :, len(numbers) :]
+    count = len(numbers)
+    return factor[:count, :count], factor[count:, count:]
 
 
 def cholesky_factor(correlations: Sequence[Correlation], marginals: Mapping[str, Marginal]) -> np.ndarray:
     """L, such that L z has the underlying normals' correlation. Rows follow the order of `marginals`."""
     names = list(marginals)
-    matrix, seen = np.eye(len(names)), set()
+    matrix = np.eye(len(names))
+    seen = set()
     for index, pair in enumerate(correlations):
-        try:
+        with under_keys("correlations", index):
             for name in pair.between:
                 if name not in marginals:
                     raise InputError(f"{name!r} is not an input with a prior; {suggest(name, names)}")
@@ -58,9 +65,8 @@ def cholesky_factor(correlations: Sequence[Correlation], marginals: Mapping[str,
                 raise InputError("this pair already has a correlation")
             seen.add((row, column))
             matrix[row, column] = matrix[column, row] = _of_normals(pair, *(marginals[name] for name in pair.between))
-        except InputError as error:
-            raise InputError(error.cause, keys=("correlations", index)) from None
-    if len(names) and (smallest := np.linalg.eigvalsh(matrix)[0]) < 1e-10:
+    smallest = np.linalg.eigvalsh(matrix)[0] if names else 1.0
+    if smallest < _MIN_EIGENVALUE:
         raise InputError(
             f"the correlation matrix is not positive definite (smallest eigenvalue {smallest:.2g}): these "
             "correlations cannot all hold at once. A pair that is not listed has a correlation of zero",
@@ -93,20 +99,14 @@ def _of_normals(pair: Correlation, first: Marginal, second: Marginal) -> float:
 def moments_of(marginals: Mapping[str, Marginal], factor: np.ndarray, names: Sequence[str]) -> tuple[Any, Any]:
     """The means and the covariance of the inputs `names`, whose underlying normals have the Cholesky `factor`."""
     nodes, weights = quadrature()
-    rows, values = [list(marginals).index(name) for name in names], [marginals[n].from_normal(nodes) for n in names]
-    means = np.reshape(values, (-1, len(nodes))) @ weights
-    sds = np.sqrt((np.reshape(values, (-1, len(nodes))) - means[:, None]) ** 2 @ weights)
+    values = np.reshape([marginals[name].from_normal(nodes) for name in names], (-1, len(nodes)))
+    means = values @ weights
+    sds = np.sqrt((values - means[:, None]) ** 2 @ weights)
+    rows = [list(marginals).index(name) for name in names]
     matrix = (factor @ factor.T)[np.ix_(rows, rows)]
     for i, j in np.argwhere(abs(np.triu(matrix, 1)) > 1e-12):
         matrix[i, j] = matrix[j, i] = _pearson(marginals[names[i]], marginals[names[j]], matrix[i, j])
     return means, matrix * np.outer(sds, sds)
-
-
-@cache
-def quadrature() -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Hermite, for the standard normal. Nodes beyond 8 sd weigh nothing and would overflow quantiles."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(64)
-    return nodes[abs(nodes) < 8], weights[abs(nodes) < 8] / weights.sum()
 
 
 def _pearson(first: Marginal, second: Marginal, rho: float) -> float:
@@ -118,6 +118,7 @@ def _pearson(first: Marginal, second: Marginal, rho: float) -> float:
         centred = values - np.sum(grid * values)
         return centred / np.sqrt(np.sum(grid * centred**2))
 
-    scores = np.clip(rho * nodes[:, None] + math.sqrt(1 - rho**2) * nodes, -8, 8)
-    x, y = standardised(first.from_normal(nodes)[:, None]), standardised(second.from_normal(scores))
+    scores = np.clip(rho * nodes[:, None] + math.sqrt(1 - rho**2) * nodes, -MAX_SCORE, MAX_SCORE)
+    x = standardised(first.from_normal(nodes)[:, None])
+    y = standardised(second.from_normal(scores))
     return float(np.sum(grid * x * y))

@@ -2,145 +2,43 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, model_validator
+import numpy as np
+from pydantic import BeforeValidator
 
-from geobayes._utils import units
 from geobayes._utils.errors import InputError
-from geobayes._utils.spec import Spec
+from geobayes.priors.distribution import Distribution, Form
+from geobayes.priors.field import RandomField
 
-_DIMENSIONED = ("mean", "sd", "lower", "mode", "median", "upper")
-
-
-class Form(NamedTuple):
-    """x = location + scale * (a standard variate of SciPy's family `name`, with these shapes)."""
-
-    name: str
-    location: float
-    scale: float
-    shapes: tuple[float, ...] = ()
-
-    def frozen(self) -> Any:
-        from scipy import stats
-
-        return getattr(stats, self.name)(*self.shapes, loc=self.location, scale=self.scale)
+MAX_CUT = 5  # sd; a normal that is cut off further beyond its mean has almost nothing left
+_WEIBULL_COVS = (0.001, 20)
+_WEIBULL_SHAPES = (0.1, 2000)  # which bracket those
 
 
 def _read_field(given: Any) -> Any:
-    from geobayes.priors.field import RandomField  # whose scales may have priors in turn
-
     if not (given is None or isinstance(given, Mapping | RandomField)):
         raise InputError(f"expected a table such as {{ vertical = 2.5 }} but found {given!r}")
     return RandomField(**given) if isinstance(given, Mapping) else given
 
 
-class Prior(Spec):
-    """Base of the families. Numbers are in `unit`, or else in the documented unit of the input they describe."""
+class Prior(Distribution):
+    """Base of the families. With a `field`, values vary from point to point."""
 
-    dist: str
-    mean: float | None = None
-    cov: float | None = None
-    sd: float | None = None
-    unit: str | None = None
-    field: Annotated[Any, BeforeValidator(_read_field)] = None  # a `RandomField`, if values vary from point to point
-
-    _positive: ClassVar[bool] = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_quantities(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        table, bare = dict(given), []
-        for key in (*_DIMENSIONED, "cov"):
-            if table.get(key) is None:
-                continue
-            try:
-                value, unit = units.split(table[key])
-                if key == "cov":
-                    value = units.number(table[key], "")
-                elif unit is not None:
-                    table["unit"] = table.get("unit") or unit
-                    value *= units.factor(unit, str(table["unit"]))
-                elif value != 0:
-                    bare.append(key)
-            except InputError as error:
-                raise InputError(error.cause, keys=(key,)) from None
-            table[key] = value
-        if bare and table.get("unit") and not given.get("unit"):
-            raise InputError("has no unit, while the prior's other numbers have one; give it one too", keys=(bare[0],))
-        return table
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for key in ("cov", "sd"):
-            if (value := getattr(self, key)) is not None and value <= 0:
-                raise InputError(
-                    f"must be positive, but is {value:g}; an input with no uncertainty is a plain number", keys=(key,)
-                )
-        if self.cov is not None and self.sd is not None:
-            raise InputError("give either cov or sd, not both")
-        lower, upper = getattr(self, "lower", None), getattr(self, "upper", None)
-        if lower is not None and upper is not None and lower >= upper:
-            raise InputError(f"lower ({lower:g}) must be less than upper ({upper:g})")
-        try:
-            self.form()
-        except (OverflowError, ZeroDivisionError):
-            raise InputError("the spread is out of all proportion to the mean") from None
-        return self
-
-    def form(self) -> Form:
-        """The distribution before any truncation."""
-        raise InputError("a prior is one of the families, such as Normal or LogNormal")
-
-    def bounds(self) -> tuple[float, float]:
-        """Where the prior itself cuts its `form` off."""
-        return -math.inf, math.inf
-
-    def in_unit(self, unit: str) -> Self:
-        """The same prior with its numbers in `unit`, and no unit of its own."""
-        if self.unit is None:
-            return self
-        ratio = units.factor(self.unit, unit)
-        scaled = {key: value * ratio for key in _DIMENSIONED if (value := getattr(self, key, None)) is not None}
-        return self.replace(**scaled, unit=None)
+    field: Annotated[Any, BeforeValidator(_read_field)] = None
 
     def describe(self) -> str:
         """The prior as it was stated, in words."""
         stated = self.model_dump(exclude_none=True, exclude={"dist", "unit", "field"})
-        numbers = (f"{key.replace('cov', 'COV')} {value:.6g}" for key, value in stated.items())
-        return ", ".join([self.dist.replace("_", " "), *numbers]) + (f"; {self.field.describe()}" if self.field else "")
-
-    def _mean(self) -> float:
-        if self.mean is None:
-            raise InputError("missing; this distribution needs a mean", keys=("mean",))
-        if self._positive and self.mean <= 0:
-            raise InputError(f"must be positive for a {self.dist} distribution, but is {self.mean:g}", keys=("mean",))
-        return self.mean
-
-    def _moments(self) -> tuple[float, float]:
-        mean = self._mean()
-        if self.sd is not None:
-            return mean, self.sd
-        if self.cov is None:
-            raise InputError("needs cov or sd beside the mean")
-        if mean == 0:
-            raise InputError("means nothing when the mean is zero; give sd", keys=("cov",))
-        return mean, self.cov * abs(mean)
-
-    def _ends(self, *names: str) -> list[float] | None:
-        """The named inputs, for a family that takes either them or moments. None where moments were given."""
-        ends = [getattr(self, name) for name in names]
-        if all(end is None for end in ends) and self.mean is not None:
-            return None
-        if None in ends or (self.mean, self.cov, self.sd) != (None, None, None):
-            raise InputError(f"give either {' and '.join(names)}, or mean with cov or sd")
-        return ends
+        numbers = [f"{key.replace('cov', 'COV')} {value:.6g}" for key, value in stated.items()]
+        text = ", ".join([self.dist.replace("_", " "), *numbers])
+        return f"{text}; {self.field.describe()}" if self.field else text
 
 
 def _lognormal(mean: float, sd: float, lower: float) -> Form:
     if mean <= lower:
         raise InputError(f"the mean ({mean:g}) must be above lower ({lower:g})")
-    variance = math.log1p((sd / (mean - lower)) ** 2)
+    variance = math.log1p((sd / (mean - lower)) ** 2)  # of the logarithm
     return Form("lognorm", lower, (mean - lower) * math.exp(-variance / 2), (math.sqrt(variance),))
 
 
@@ -157,7 +55,7 @@ class LogNormal(Prior):
     """Lognormal, by the `mean` and the `cov` or `sd` of the quantity itself, never of its logarithm."""
 
     dist: Literal["lognormal"] = "lognormal"
-    _positive = True
+    _needs_positive_mean = True
 
     def form(self) -> Form:
         return _lognormal(*self._moments(), lower=0.0)
@@ -185,7 +83,7 @@ class TruncatedNormal(Prior):
         if self.lower is None and self.upper is None:
             raise InputError("needs lower, upper or both")
         lower, upper = self.bounds()
-        if max(lower - mean, mean - upper) > 5 * sd:
+        if max(lower - mean, mean - upper) > MAX_CUT * sd:
             raise InputError("lower and upper leave almost none of the distribution; check the mean and its unit")
         return Form("norm", mean, sd)
 
@@ -201,8 +99,10 @@ class Uniform(Prior):
     upper: float | None = None
 
     def form(self) -> Form:
-        if ends := self._ends("lower", "upper"):
-            return Form("uniform", ends[0], ends[1] - ends[0])
+        ends = self._ends("lower", "upper")
+        if ends:
+            lower, upper = ends
+            return Form("uniform", lower, upper - lower)
         mean, sd = self._moments()
         return Form("uniform", mean - sd * math.sqrt(3), sd * math.sqrt(12))
 
@@ -216,7 +116,8 @@ class Triangular(Prior):
     upper: float | None = None
 
     def form(self) -> Form:
-        if ends := self._ends("lower", "mode", "upper"):
+        ends = self._ends("lower", "mode", "upper")
+        if ends:
             lower, mode, upper = ends
             if not lower <= mode <= upper:
                 raise InputError(f"must lie between lower and upper, but is {mode:g}", keys=("mode",))
@@ -239,7 +140,8 @@ class Beta(Prior):
         widest = math.sqrt((mean - self.lower) * (self.upper - mean))
         if sd >= widest:
             raise InputError(f"with this mean and these bounds the sd must be below {widest:.4g}, but is {sd:.4g}")
-        total, span = (widest / sd) ** 2 - 1, self.upper - self.lower
+        total = (widest / sd) ** 2 - 1  # of the two shapes
+        span = self.upper - self.lower
         share = (mean - self.lower) / span
         return Form("beta", self.lower, span, (total * share, total * (1 - share)))
 
@@ -248,7 +150,7 @@ class Gamma(Prior):
     """Gamma, by `mean` with `cov` or `sd`."""
 
     dist: Literal["gamma"] = "gamma"
-    _positive = True
+    _needs_positive_mean = True
 
     def form(self) -> Form:
         mean, sd = self._moments()
@@ -259,7 +161,7 @@ class Exponential(Prior):
     """Exponential from zero, by `mean` alone. With `cov` or `sd` it is shifted to start at mean - sd."""
 
     dist: Literal["exponential"] = "exponential"
-    _positive = True
+    _needs_positive_mean = True
 
     def form(self) -> Form:
         if self.cov is None and self.sd is None:
@@ -276,23 +178,23 @@ class Gumbel(Prior):
     def form(self) -> Form:
         mean, sd = self._moments()
         scale = sd * math.sqrt(6) / math.pi
-        return Form("gumbel_r", mean - 0.5772156649015329 * scale, scale)
+        return Form("gumbel_r", mean - np.euler_gamma * scale, scale)
 
 
 class Weibull(Prior):
     """Two-parameter Weibull, by `mean` with `cov` or `sd`. The COV may be from 0.001 to 20."""
 
     dist: Literal["weibull"] = "weibull"
-    _positive = True
+    _needs_positive_mean = True
 
     def form(self) -> Form:
         from scipy.optimize import brentq
 
         mean, sd = self._moments()
-        if not 1e-3 <= sd / mean <= 20:
+        if not _WEIBULL_COVS[0] <= sd / mean <= _WEIBULL_COVS[1]:
             raise InputError(f"a Weibull distribution's COV must be from 0.001 to 20, but is {sd / mean:.3g}")
         target = math.log1p((sd / mean) ** 2)
-        shape = brentq(lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - target, 0.1, 2000)
+        shape = brentq(lambda k: math.lgamma(1 + 2 / k) - 2 * math.lgamma(1 + 1 / k) - target, *_WEIBULL_SHAPES)
         return Form("weibull_min", 0.0, mean / math.gamma(1 + 1 / shape), (shape,))
 
 
@@ -321,6 +223,3 @@ class LogLogistic(Prior):
 
     def bounds(self) -> tuple[float, float]:
         return -math.inf, math.inf if self.upper is None else self.upper
-
-
-FAMILIES: dict[str, type[Prior]] = {family.model_fields["dist"].default: family for family in Prior.__subclasses__()}

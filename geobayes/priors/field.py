@@ -13,11 +13,12 @@ from geobayes._utils.spec import Count, Spec
 from geobayes.fields import expansion
 from geobayes.fields.correlation import Kernel
 from geobayes.fields.mesh import DIRECTIONS, Mesh
-from geobayes.priors.families import Prior
-from geobayes.priors.inputs import Marginal, Measure, nominal
+from geobayes.priors.distribution import Distribution
+from geobayes.priors.measure import Marginal, Measure, nominal, quadrature
 
-Scale = Annotated[float | Prior, Measure("m", 0)]
-USUAL_KEPT = 0.95
+Scale = Annotated[float | Distribution, Measure("m", 0)]
+USUAL_KEPT = 0.95  # the share of the variance that a Karhunen-Loeve form keeps by default
+USUAL_SMOOTHNESS = 1.5
 
 
 class RandomField(Spec):
@@ -34,7 +35,7 @@ class RandomField(Spec):
     correlation: Literal["exponential", "squared_exponential", "matern"] = "exponential"
     smoothness: Annotated[float, Measure("", 0.2, 10, closed=True, uncertain=False)] | None = None
     form: Literal["cholesky", "karhunen_loeve"] | None = None
-    terms: Annotated[Count, Field(ge=1, le=expansion.MOST_NODES)] | None = None
+    terms: Annotated[Count, Field(ge=1, le=expansion.MAX_NODES)] | None = None
     variance: Annotated[float, Measure("", 0, 1, uncertain=False)] | None = None
     hermite: Annotated[Count, Field(ge=1, le=12)] | None = None
     shares: str | None = None
@@ -55,7 +56,7 @@ class RandomField(Spec):
 
     @property
     def kernel(self) -> Kernel:
-        return Kernel(self.correlation, self.smoothness or 1.5)
+        return Kernel(self.correlation, self.smoothness or USUAL_SMOOTHNESS)
 
     @property
     def truncated(self) -> bool:
@@ -63,7 +64,7 @@ class RandomField(Spec):
 
     @property
     def uncertain(self) -> bool:
-        return any(isinstance(getattr(self, direction), Prior) for direction in DIRECTIONS)
+        return any(isinstance(getattr(self, direction), Distribution) for direction in DIRECTIONS)
 
     def key(self, axis: str) -> str | None:
         """Which of the scales holds along an axis."""
@@ -72,7 +73,7 @@ class RandomField(Spec):
 
     def decay(self, axes: Sequence[str]) -> np.ndarray:
         """1 / scale along each axis. A scale with a prior counts at its mean."""
-        return np.array([1 / nominal(getattr(self, key)) if (key := self.key(axis)) else 0.0 for axis in axes])
+        return np.array([1 / nominal(getattr(self, key)) if key else 0.0 for key in map(self.key, axes)])
 
     def variance_reduction(self, *, vertical: Any = 0, horizontal: Any = 0, transverse: Any = 0) -> float:
         """The variance of the average over these lengths (m), over that at a point: Vanmarcke's product."""
@@ -82,28 +83,27 @@ class RandomField(Spec):
         return float(self.kernel.reduction(lengths * self.decay(DIRECTIONS)).prod())
 
     def expand(self, mesh: Mesh) -> expansion.Expansion:
-        arrays = (mesh.points.tobytes(), None if mesh.cells is None else mesh.cells.tobytes())
-        return _expanded(self, mesh.axes, mesh.line, *arrays)
+        cells = None if mesh.cells is None else mesh.cells.tobytes()
+        return _expanded(self, mesh.axes, mesh.line, mesh.points.tobytes(), cells)
 
     def describe(self) -> str:
-        scales = [f"{key} {nominal(value):g} m" for key in DIRECTIONS if (value := getattr(self, key)) is not None]
+        stated = [key for key in DIRECTIONS if getattr(self, key) is not None]
+        scales = [f"{key} {nominal(getattr(self, key)):g} m" for key in stated]
         return f"{self.correlation.replace('_', ' ')} field, with scales of fluctuation {', '.join(scales)}"
 
 
 @lru_cache(maxsize=4)
 def _expanded(field: RandomField, axes: tuple[str, ...], line: Any, points: bytes, cells: Any) -> expansion.Expansion:
-    arrays: list[Any] = [each and np.frombuffer(each).reshape(-1, len(axes)) for each in (points, cells)]
-    mesh = Mesh(arrays[0], axes, arrays[1], line)
+    """The mesh's arrays come as bytes, which the cache can compare."""
+    shape = (-1, len(axes))
+    mesh = Mesh(np.frombuffer(points).reshape(shape), axes, cells and np.frombuffer(cells).reshape(shape), line)
+    decay = field.decay(axes)
     if field.truncated:
-        return expansion.karhunen_loeve(
-            mesh, field.kernel, field.decay(axes), field.terms, field.variance or USUAL_KEPT
-        )
-    return expansion.cholesky(mesh, field.kernel, field.decay(axes))
+        return expansion.karhunen_loeve(mesh, field.kernel, decay, field.terms, field.variance or USUAL_KEPT)
+    return expansion.cholesky(mesh, field.kernel, decay)
 
 
 def hermite_coefficients(marginal: Marginal, order: int) -> np.ndarray:
     """Of the marginal's map from a standard normal, on `expansion.hermite` (Bong et al. 2014, Eq. 6)."""
-    from geobayes.priors.correlation import quadrature
-
     nodes, weights = quadrature()
     return np.array(expansion.hermite(nodes, order)) @ (weights * marginal.from_normal(nodes))

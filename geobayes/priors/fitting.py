@@ -10,10 +10,13 @@ from scipy import optimize, stats
 from geobayes._utils.errors import InputError
 from geobayes.priors.families import Gamma, Gumbel, LogNormal, Normal, Prior, ShiftedLogNormal, Weibull
 
+_LOG_OFFSETS = np.linspace(-9, 4.5, 90)  # where a lower end is looked for: ln of sd below the least value
+
 
 def anderson_darling(values: np.ndarray, prior: Prior) -> float:
-    """A^2: the squared gap between the two CDFs, weighted towards the tails. Smaller is better."""
-    frozen, ordered = prior.form().frozen(), np.sort(values)
+    """A^2: the squared difference between the two CDFs, weighted towards the tails. Smaller is better."""
+    frozen = prior.form().frozen()
+    ordered = np.sort(values)
     logs = frozen.logcdf(ordered) + frozen.logsf(ordered[::-1])
     return float(-len(values) - np.mean((2 * np.arange(1, len(values) + 1) - 1) * logs))
 
@@ -32,7 +35,8 @@ def fits(values: np.ndarray) -> Iterator[Prior]:
             yield family(mean=scale * frozen.mean(), sd=scale * frozen.std())
         except InputError:  # too narrow or too wide for the family
             continue
-    if (lower := _threshold(values)) is not None:
+    lower = _threshold(values)
+    if lower is not None:
         logs = np.log(values - lower)
         mean = math.exp(logs.mean() + logs.var() / 2)
         yield ShiftedLogNormal(mean=lower + mean, sd=mean * math.sqrt(math.expm1(logs.var())), lower=lower)
@@ -45,16 +49,14 @@ def _threshold(values: np.ndarray) -> float | None:
     Values with no skew to the right have none.
     """
 
-    def cost(log_gap: float) -> float:
-        logs = np.log((values - values.min()) / values.std() + math.exp(log_gap))
+    def cost(log_offset: float) -> float:
+        logs = np.log((values - values.min()) / values.std() + math.exp(log_offset))
         return float(logs.mean() + math.log(logs.std()))
 
-    grid = np.linspace(-9, 4.5, 90)
-    costs = np.array([cost(each) for each in grid])
+    costs = np.array([cost(each) for each in _LOG_OFFSETS])
     dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))
     if not len(dips):
         return None
     best = dips[costs[dips + 1].argmin()]
-    return float(
-        values.min() - values.std() * math.exp(optimize.minimize_scalar(cost, bounds=grid[[best, best + 2]]).x)
-    )
+    log_offset = optimize.minimize_scalar(cost, bounds=_LOG_OFFSETS[[best, best + 2]]).x
+    return float(values.min() - values.std() * math.exp(log_offset))

@@ -8,26 +8,24 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
-from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.linalg.decomposition.cholesky import Cholesky
 
-from geobayes._utils.errors import InputError
+from geobayes._backend.linear_algebra import cholesky
+from geobayes._utils.arrays import is_tensor
+from geobayes._utils.errors import InputError, under_keys
 from geobayes.fields.expansion import Expansion, hermite
 from geobayes.fields.mesh import Mesh
 from geobayes.priors import maps
 from geobayes.priors.correlation import Correlation, cholesky_factors
 from geobayes.priors.families import Prior
 from geobayes.priors.field import RandomField, hermite_coefficients
-from geobayes.priors.inputs import Input, Marginal, fields_of, marginals_of
+from geobayes.priors.inputs import Input, fields_of, marginals_of
 
-MOST_FOR_UNCERTAIN_SCALE = 500  # points, since every draw then needs its own factorisation
-
-# PyTensor's own Cholesky factor, told that NumPy can take a whole batch of matrices at once
-cholesky = Blockwise(Cholesky(lower=True), gufunc_spec=("numpy.linalg.cholesky", 1, 1))
+MAX_FOR_UNCERTAIN_SCALE = 500  # points, since every draw then needs its own factorisation
+_JITTER = 1e-8
 
 
 @dataclass(frozen=True)
-class Placed:
+class PlacedField:
     """A field on its mesh. `expansion` is at the scales' means, if they have priors."""
 
     mesh: Mesh
@@ -46,9 +44,11 @@ class JointPrior:
         self._numbers = {item.name: item.value for item in inputs if not isinstance(item.value, Prior)}
         self._tensors: dict[str, Tensor] = {}
         self._scalars = pm.Data("input_numbers", np.zeros(0))
-        self.marginals, self.fields, self.placed = marginals_of(inputs), fields_of(inputs), dict[str, Placed]()
+        self.marginals = marginals_of(inputs)
+        self.fields = fields_of(inputs)
+        self.placed: dict[str, PlacedField] = {}
         self.measures = {name: self._items[name].measure for name in (*self.marginals, *self.fields)}
-        self.cholesky, self._across = cholesky_factors(correlations, inputs)
+        self.cholesky, self._field_cholesky = cholesky_factors(correlations, inputs)
         self.correlated = any(pair.between[0] in self.marginals for pair in correlations)
         if not self.marginals:
             return
@@ -82,8 +82,9 @@ class JointPrior:
 
     def from_normal(self, name: str, score: Tensor) -> Tensor:
         """The value, or values, that an input's prior has at a normal `score`."""
-        prior: Marginal = (self.marginals | self.fields)[name]
-        if name in self.fields and (order := self.spread(name).hermite):
+        prior = (self.marginals | self.fields)[name]
+        order = self.random_field(name).hermite if name in self.fields else None
+        if order:
             terms = zip(hermite_coefficients(prior, order), hermite(score, order), strict=True)
             value = pt.add(*(self.scalar(coefficient) * term for coefficient, term in terms))
             return pt.clip(value, *self.measures[name].inside())  # a polynomial knows no range
@@ -93,25 +94,24 @@ class JointPrior:
         value = location + scale * maps.from_normal(prior.form.name, score, *shapes)
         return pt.clip(value, *self.measures[name].inside()) if self.measures[name].held else value
 
-    def spread(self, name: str) -> RandomField:
-        field: RandomField = self._items[name].value.field  # type: ignore[union-attr]
+    def random_field(self, name: str) -> RandomField:
+        field = self._items[name].field
+        assert field is not None
         return field
 
     def decay(self, name: str, axes: Sequence[str]) -> Any:
         """1 / scale of a field along each axis: a tensor if a scale has a prior, and else an array."""
-        field = self.spread(name)
+        field = self.random_field(name)
         if not field.uncertain:
             return field.decay(axes)
-        return pt.stack([1 / self[f"{name}_{key}"] if (key := field.key(axis)) else 0.0 for axis in axes])
+        return pt.stack([1 / self[f"{name}_{key}"] if key else 0.0 for key in map(field.key, axes)])
 
     def field(self, name: str, mesh: Mesh) -> Tensor:
         """An input at each point of `mesh`. One that is not a field has the same value at all."""
         if name not in self.fields:
             return self[name] * np.ones(len(mesh.points))
-        try:
+        with under_keys(*self._items[name].keys, "field"):
             scores = self._gaussian(name, mesh)
-        except InputError as error:
-            raise InputError(error.cause, keys=(*self._items[name].keys, "field")) from None
         self._tensors[name] = values = pm.Deterministic(name, self.from_normal(name, scores))
         sizes = np.ones(len(mesh.points)) if mesh.cells is None else mesh.cells.prod(axis=1)
         pm.Deterministic(f"{name}_average", values @ pm.Data(f"{name}_shares", sizes / sizes.sum()))
@@ -119,34 +119,37 @@ class JointPrior:
 
     def reduced(self, name: str, variance: Any) -> Tensor:
         """One variable in the place of a field: its underlying normal has this `variance`, and keeps its mean."""
-        variance = variance if hasattr(variance, "owner") else self.scalar(variance)
+        variance = variance if is_tensor(variance) else self.scalar(variance)
         return pm.Deterministic(name, self.from_normal(name, pt.sqrt(variance) * pm.Normal(f"{name}_z")))
 
     def label(self, name: str) -> str:
         """What an input's variables are called: after every field that shares them."""
-        return " and ".join([name, *(other for other in self.fields if self.spread(other).shares == name)])
+        return " and ".join([name, *(other for other in self.fields if self.random_field(other).shares == name)])
 
     def parameters(self) -> list[str]:
         """The scalars to summarise."""
         return [*self.marginals, *(f"{name}_average" for name in self.placed)]
 
     def _gaussian(self, name: str, mesh: Mesh) -> Tensor:
-        field, count = self.spread(name), len(mesh.points)
-        if field.uncertain and count > MOST_FOR_UNCERTAIN_SCALE:
+        field = self.random_field(name)
+        count = len(mesh.points)
+        if field.uncertain and count > MAX_FOR_UNCERTAIN_SCALE:
             raise InputError(
-                f"a scale of fluctuation with a prior allows at most {MOST_FOR_UNCERTAIN_SCALE} points, and this mesh "
+                f"a scale of fluctuation with a prior allows at most {MAX_FOR_UNCERTAIN_SCALE} points, and this mesh "
                 f"has {count:,}; give the scale as a number, and sweep it"
             )
-        self.placed[name] = Placed(mesh, expansion := field.expand(mesh))
+        expansion = field.expand(mesh)
+        self.placed[name] = PlacedField(mesh, expansion)
         if field.uncertain:
-            matrix = cholesky(mesh.correlation(field.kernel, self.decay(name, mesh.axes)) + 1e-8 * np.eye(count))
+            matrix = cholesky(mesh.correlation(field.kernel, self.decay(name, mesh.axes)) + _JITTER * np.eye(count))
             return matrix @ self._normals(name, count)
-        return pm.Data(f"{name}_basis", expansion.matrix) @ self._normals(name, expansion.matrix.shape[1])
+        return pm.Data(f"{name}_basis", expansion.matrix) @ self._normals(name, expansion.terms)
 
     def _normals(self, name: str, size: int) -> Tensor:
         """A field's own variables, mixed with those of the fields that it is correlated with."""
-        model, terms = pm.modelcontext(None), []
-        row = self._across[list(self.fields).index(self.spread(name).shares or name)]
+        model = pm.modelcontext(None)
+        terms = []
+        row = self._field_cholesky[list(self.fields).index(self.random_field(name).shares or name)]
         for other, weight in zip(self.fields, row, strict=True):
             if weight:
                 normals = model[f"{other}_z"] if f"{other}_z" in model else pm.Normal(f"{other}_z", shape=size)

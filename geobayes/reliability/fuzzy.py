@@ -1,114 +1,111 @@
 """Fuzzy analysis: triangular inputs, alpha cuts by the vertex method, and exceedance as an area (Luo 2011, ch. IV)."""
 
-import math
 from itertools import product
 
 import numpy as np
-from pytensor.graph import ancestors
 from scipy.stats import qmc
 
-from geobayes._utils.errors import InputError, suggest
-from geobayes.fields.correlation import Kernel
-from geobayes.reliability.problem import Problem
+from geobayes._utils.errors import InputError
+from geobayes.records.notices import Code, Notice
+from geobayes.reliability.fuzzy_inputs import FuzzyInputs, fuzzy_inputs
+from geobayes.reliability.problem import RESPONSE, THRESHOLD, Problem
 from geobayes.reliability.result import Reliability, beta_of
 from geobayes.reliability.settings import Fuzzy
 
-MOST_INPUTS = 14
-SPAN = 2.0  # sd, either side of the mean, where no three values are given
-_ALONG, _INSIDE = 9, 128  # points on each line, and within each cut, that check the vertices
+_RESPONSE, _EXCESS = range(2)  # the columns of an evaluation; the excess is how far the response is past the limit
+_LOW, _HIGH = range(2)  # the rows of a cut
+_LINE_POINTS = 9  # on each line that checks the vertices,
+_INNER_POINTS = 128  # and within each cut
+_NEGLIGIBLE = 1e-6  # of a cut's width
+_AREA_STRIPS = 10_000
+
+
+class _VertexMethod:
+    """The vertices give a cut's ends only if the response is monotonic, so other points are tried as well."""
+
+    def __init__(self, problem: Problem, inputs: FuzzyInputs) -> None:
+        self.problem = problem
+        self.names = list(inputs.triangles)
+        self.lowest, self.likeliest, self.highest = np.array(list(inputs.triangles.values())).T
+        self.program = problem.physical(self.names, inputs.means)
+        self.vertices = np.array(list(product((0.0, 1.0), repeat=len(self.names))))
+        self.inner_points = qmc.Sobol(len(self.names), rng=0).random(_INNER_POINTS)
+        self.evaluations = 0
+        self.not_monotonic: set[str] = set()
+        self.missed_share = 0.0  # the most of any cut that lies outside its vertices' range
+
+    def cut(self, alpha: float, narrower: np.ndarray) -> np.ndarray:
+        """The least and greatest evaluation over the inputs' alpha cut, which takes in the `narrower` cut."""
+        at_vertices = self._evaluate(alpha, self.vertices)
+        responses = at_vertices[:, _RESPONSE]
+        noise = _NEGLIGIBLE * np.ptp(responses) + 1e-12 * abs(responses).max()
+
+        size = len(self.names)
+        lines = self._lines(self.vertices[[responses.argmin(), responses.argmax()]])
+        elsewhere = self._evaluate(alpha, np.r_[lines.reshape(-1, size), self.inner_points])
+        steps = np.diff(elsewhere[:-_INNER_POINTS, _RESPONSE].reshape(lines.shape[:-1]))
+        turns = ((steps.max(axis=2) > noise) & (steps.min(axis=2) < -noise)).any(axis=1)
+        self.not_monotonic |= {self.names[index] for index in np.flatnonzero(turns)}
+
+        every = np.concatenate([at_vertices, elsewhere, narrower])
+        width = np.ptp(every[:, _RESPONSE])
+        if width > noise:
+            self.missed_share = max(self.missed_share, 1 - np.ptp(responses) / width)
+        return np.array([every.min(axis=0), every.max(axis=0)])
+
+    def _lines(self, extreme_vertices: np.ndarray) -> np.ndarray:
+        """(input, line, point, input): along each input, through the middle and through the two extreme vertices."""
+        size = len(self.names)
+        through = np.array([np.full(size, 0.5), *extreme_vertices])
+        return np.where(np.eye(size)[:, None, None], np.linspace(0, 1, _LINE_POINTS)[:, None], through[:, None])
+
+    def _evaluate(self, alpha: float, shares: np.ndarray) -> np.ndarray:
+        """At these `shares` of the way across the inputs' alpha cut."""
+        low = self.lowest + alpha * (self.likeliest - self.lowest)
+        width = (1 - alpha) * (self.highest - self.lowest)
+        self.evaluations += len(shares)
+        values = self.program.evaluate((low + width * shares)[None])
+        response = values[RESPONSE][0]
+        above = response - values[THRESHOLD][0]
+        if not np.isfinite(above).all():
+            raise InputError(f"the limit {self.problem.name!r} is not a number within its fuzzy inputs; narrow them")
+        return np.c_[response, above if self.problem.maximum else -above]
 
 
 def fuzzy(problem: Problem, settings: Fuzzy, seed: int) -> Reliability:
-    numbers, held = _numbers(problem, settings, seed)
-    names, (lowest, likeliest, highest) = list(numbers), np.array(list(numbers.values())).T
-    program, evaluations = problem.physical(names, held), 0
+    inputs = fuzzy_inputs(problem, settings, seed)
+    method = _VertexMethod(problem, inputs)
+    falling_alphas = np.linspace(1, 0, settings.cuts + 1)
+    from_the_top = [np.empty((0, 2))]
+    for alpha in falling_alphas:
+        from_the_top.append(method.cut(alpha, narrower=from_the_top[-1]))
+    alphas = falling_alphas[::-1]
+    cuts = np.array(from_the_top[:0:-1])
 
-    def look(points: np.ndarray) -> np.ndarray:
-        """The response, and how far it is past the limit."""
-        nonlocal evaluations
-        evaluations += len(points)
-        values = program.evaluate(points[None], np.zeros((1, len(points), 0)))
-        response, past = values["limit_response"][0], (values["limit_response"] - values["limit_threshold"])[0]
-        if not np.isfinite(past).all():
-            raise InputError(f"the limit {problem.name!r} is not a number within its fuzzy inputs; narrow them")
-        return np.c_[response, past if problem.maximum else -past]
-
-    vertices, inside = (
-        np.array(list(product((0.0, 1.0), repeat=len(names)))),
-        qmc.Sobol(len(names), rng=0).random(_INSIDE),
-    )
-    alphas, ends, turning, missed = np.linspace(1, 0, settings.cuts + 1), list[np.ndarray](), set[str](), 0.0
-    for alpha in alphas:
-        low, width = lowest + alpha * (likeliest - lowest), (1 - alpha) * (highest - lowest)
-        corners = look(low + width * vertices)
-        # Lines along each input, through the middle and through the two extreme vertices
-        bases = np.array([np.full(len(names), 0.5), *vertices[[corners[:, 0].argmin(), corners[:, 0].argmax()]]])
-        lines = np.where(np.eye(len(names))[:, None, None], np.linspace(0, 1, _ALONG)[:, None], bases[:, None])
-        others = look(low + width * np.r_[lines.reshape(-1, len(names)), inside])
-        steps = np.diff(others[:-_INSIDE, 0].reshape(len(names), 3, _ALONG))
-        least = 1e-6 * np.ptp(corners[:, 0]) + 1e-12 * abs(corners[:, 0]).max()
-        both = ((steps.max(axis=2) > least) & (steps.min(axis=2) < -least)).any(axis=1)
-        turning |= {name for name, turns in zip(names, both, strict=True) if turns}
-        every = np.concatenate([corners, others, *ends[-1:]])
-        ends.append(np.array([every.min(axis=0), every.max(axis=0)]))
-        missed = max(missed, 1 - np.ptp(corners[:, 0]) / np.ptp(every[:, 0])) if np.ptp(every[:, 0]) > least else missed
-
-    cuts = np.array(ends)[::-1]
-    low, high = (np.interp((np.arange(10_000) + 0.5) / 10_000, alphas[::-1], cuts[:, end, 1]) for end in (0, 1))
-    area = (high - low).sum()
-    share = float((high.clip(0) - low.clip(0)).sum() / area) if area > 0 else float(high[0] >= 0)
+    is_monotonic = not method.not_monotonic and bool(method.missed_share < _NEGLIGIBLE)
     details = {
-        "fuzzy_inputs": {name: list(each) for name, each in numbers.items()},
-        "cuts": np.c_[alphas[::-1].round(12), cuts[:, :, 0]].tolist(),
-        "monotonic": not turning and missed < 1e-6,
+        "fuzzy_inputs": {name: list(triangle) for name, triangle in inputs.triangles.items()},
+        "cuts": np.c_[alphas.round(12), cuts[:, :, _RESPONSE]].tolist(),
+        "monotonic": is_monotonic,
     }
-    warnings = [
-        f"For the limit {problem.name!r}, the response is not monotonic in {', '.join(sorted(turning)) or 'all'}. "
-        f"The vertices alone miss {missed:.0%} of a cut, so points within were tried too; it may still be too narrow."
-    ] * (not details["monotonic"])
-    return Reliability(
-        problem.name, settings.name, beta_of(share), evaluations, warnings=tuple(warnings), details=details
+    notices = () if is_monotonic else (_not_monotonic(method),)
+    beta = beta_of(_share_past_limit(alphas, cuts[:, :, _EXCESS]))
+    return Reliability(problem.name, settings.name, beta, method.evaluations, notices=notices, details=details)
+
+
+def _share_past_limit(alphas: np.ndarray, excess: np.ndarray) -> float:
+    """Of the area under the membership function, which is straight between the cuts."""
+    strips = (np.arange(_AREA_STRIPS) + 0.5) / _AREA_STRIPS
+    low = np.interp(strips, alphas, excess[:, _LOW])
+    high = np.interp(strips, alphas, excess[:, _HIGH])
+    area = (high - low).sum()
+    return float((high.clip(0) - low.clip(0)).sum() / area) if area > 0 else float(high[0] >= 0)
+
+
+def _not_monotonic(method: _VertexMethod) -> Notice:
+    names = ", ".join(sorted(method.not_monotonic)) or "all"
+    text = (
+        f"For the limit {method.problem.name!r}, the response is not monotonic in {names}. The vertices alone miss "
+        f"{method.missed_share:.0%} of a cut, so points within were tried too; it may still be too narrow."
     )
-
-
-def _numbers(
-    problem: Problem, settings: Fuzzy, seed: int
-) -> tuple[dict[str, tuple[float, ...]], dict[str, np.ndarray]]:
-    """Each fuzzy input's three values; and the mean of every input that bears on the limit."""
-    used = set(ancestors(problem.graphs.values(), blockers=[problem.model[name] for name in problem.variables]))
-    bearing, joint = [name for name in problem.variables if problem.model[name] in used], problem.joint
-    if problem.posterior is None:
-        half = np.random.default_rng(seed).standard_normal((1000, problem.size))
-        points = np.r_[half, -half] / half.std(axis=0, mean=np.zeros((1, problem.size)))
-    else:
-        points = problem.draws.reshape(-1, problem.size)[:: -(-problem.draws[..., 0].size // 2000)]
-    draws, priors = problem.values(points), joint.marginals | joint.fields if joint else {}
-    held, usual = {name: draws[name].mean(axis=0) for name in bearing}, {}
-    for name in bearing:
-        mean, sd = float(draws[name].mean()), float(draws[name].std())
-        form = priors[name].form if name in priors and problem.posterior is None else None
-        if form and not priors[name].truncated:
-            mean, sd = float(form.frozen().mean()), float(form.frozen().std())
-            held[name] = np.full(held[name].shape, mean)
-        if form and form.name == "triang":
-            usual[name] = tuple(form.location + form.scale * each for each in (0, form.shapes[0], 1))
-        elif name in priors or not held[name].ndim:
-            # Two sd below a skewed input's mean may be a value that it never takes.
-            usual[name] = max(mean - SPAN * sd, draws[name].min()), mean, min(mean + SPAN * sd, draws[name].max())
-
-    asked, narrowing, found = dict(settings.inputs) or dict.fromkeys(usual), 1.0, {}
-    if settings.scale_of_fluctuation and settings.length:
-        narrowing = math.sqrt(Kernel().reduction(np.array(settings.length / settings.scale_of_fluctuation)))
-    for name, given in asked.items():
-        if name not in usual:
-            raise InputError(f"{name!r} is not an input with a prior that bears on this limit; {suggest(name, usual)}")
-        three, ends = np.array(given or usual[name]), joint.measures[name].inside() if joint and name in priors else ()
-        three = three[1] + narrowing * (three - three[1])
-        if given and ends and not ends[0] <= three[0] <= three[2] <= ends[1]:
-            raise InputError(f"the fuzzy {name} {joint.measures[name].rule()}")  # type: ignore[union-attr]
-        found[name] = tuple((three.clip(*ends) if ends else three).tolist())
-    if not 0 < len(found) <= MOST_INPUTS:
-        raise InputError(
-            f"the vertex method takes from 1 to {MOST_INPUTS} inputs, not {len(found)}; name them in inputs"
-        )
-    return found, held
+    return Notice(Code.METHOD_UNSUITED, text)

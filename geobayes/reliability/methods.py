@@ -1,18 +1,21 @@
 """Each method by its name, and the comparison of their answers."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from geobayes.reliability import chaos, form, fuzzy, importance, moments, simulation, subset
+from geobayes.records.limits import OWN_DRAWS
+from geobayes.records.notices import Code, Notice
+from geobayes.reliability import bootstrap, chaos, form, fuzzy, importance, moments, simulation, subset
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability, beta_of
 from geobayes.reliability.settings import METHODS, Method, MonteCarlo, Simulation
 
-PARTING = 0.1  # in beta, beyond the simulation's own interval
-_APPROXIMATE = {"form": "FORM", "sorm": "SORM", "chaos": "the response surface"}
+MAX_DISAGREEMENT = 0.1  # in beta, beyond the simulation's own interval
+_APPROXIMATIONS = {"form": "FORM", "sorm": "SORM", "chaos": "the response surface"}
 
 
 def _own_draws(problem: Problem, settings: Method, seed: int) -> Reliability:
@@ -22,7 +25,7 @@ def _own_draws(problem: Problem, settings: Method, seed: int) -> Reliability:
 
 
 _SOLVERS: dict[str, Callable[[Problem, Any, int], Reliability]] = {
-    "posterior": _own_draws,
+    OWN_DRAWS: _own_draws,
     "form": lambda problem, settings, seed: form.form(problem),
     "sorm": lambda problem, settings, seed: form.sorm(problem),
     "monte_carlo": simulation.monte_carlo,
@@ -30,7 +33,7 @@ _SOLVERS: dict[str, Callable[[Problem, Any, int], Reliability]] = {
     "subset_simulation": subset.subset_simulation,
     "chaos": chaos.chaos,
     "point_estimates": lambda problem, settings, seed: moments.point_estimates(problem),
-    "bootstrap": moments.bootstrap,
+    "bootstrap": bootstrap.bootstrap,
     "fuzzy": fuzzy.fuzzy,
 }
 
@@ -40,27 +43,35 @@ def solve(problem: Problem, method: Method, seed: int) -> Reliability:
     reached = result.details.get("design_point") or result.details.get("fuzzy_inputs", {})
     for name, (low, high) in problem.trusted.items():
         if name in reached and not low <= np.min(reached[name]) <= np.max(reached[name]) <= high:
-            caution = (
+            text = (
                 f"The limit {problem.name!r} is judged partly where {name} is outside the solver's runs, {low:.4g} to "
                 f"{high:.4g}. The surface is a guess there."
             )
-            return replace(result, warnings=(*result.warnings, caution))
+            return replace(result, notices=(*result.notices, Notice(Code.SURFACE_ERROR, text)))
     return result
 
 
-def partings(results: Sequence[Reliability]) -> list[str]:
-    """A warning for each approximation that the most precise simulation contradicts."""
-    simulated = [each for each in results if each.interval and issubclass(METHODS.get(each.method, Method), Simulation)]
-    if not simulated:
+def disagreements(results: Sequence[Reliability]) -> list[Notice]:
+    """A notice for each approximation that the most precise simulation contradicts."""
+    simulations = [each for each in results if each.interval and _is_simulation(each.method)]
+    if not simulations:
         return []
-    judge = min(simulated, key=lambda each: each.pf_error or float("inf"))
-    assert judge.interval
-    high, low = map(beta_of, judge.interval)
-    low = -float("inf") if judge.bound == "lower" else low
-    return [
-        f"For the limit {each.name!r}, {_APPROXIMATE[each.method]} gives Pf {each.pf:.2g} but "
-        f"{judge.method.replace('_', ' ')} {'' if judge.bound is None else 'a bound of '}{judge.pf:.2g}. "
-        "Rely on the simulation."
-        for each in results
-        if each.method in _APPROXIMATE and each.converged and not low - PARTING <= each.beta <= high + PARTING
-    ]
+    best = min(simulations, key=lambda each: each.pf_error or math.inf)
+    assert best.interval
+    highest_beta, lowest_beta = map(beta_of, best.interval)
+    if best.bound == "lower":
+        lowest_beta = -math.inf
+    simulated = f"{best.method.replace('_', ' ')} {'a bound of ' if best.bound else ''}{best.pf:.2g}"
+
+    notices = []
+    for each in results:
+        agrees = lowest_beta - MAX_DISAGREEMENT <= each.beta <= highest_beta + MAX_DISAGREEMENT
+        if each.method in _APPROXIMATIONS and each.converged and not agrees:
+            approximate = f"{_APPROXIMATIONS[each.method]} gives Pf {each.pf:.2g}"
+            text = f"For the limit {each.name!r}, {approximate} but {simulated}. Rely on the simulation."
+            notices.append(Notice(Code.METHODS_DISAGREE, text))
+    return notices
+
+
+def _is_simulation(method: str) -> bool:
+    return issubclass(METHODS.get(method, Method), Simulation)

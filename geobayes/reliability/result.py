@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
+
+from geobayes.records.limits import Probability
+from geobayes.records.notices import Notice, texts_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +42,7 @@ class Reliability:
     interval: tuple[float, float] | None = None
     bound: str | None = None
     converged: bool = True
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     bayesian: Reliability | None = None
     surface: Any = None
@@ -48,6 +50,10 @@ class Reliability:
     @property
     def pf(self) -> float:
         return tail(self.beta)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(texts_of(self.notices))
 
     @property
     def inputs(self) -> pd.DataFrame:
@@ -58,20 +64,31 @@ class Reliability:
 
     def summary(self) -> dict[str, Any]:
         """A row of a summary's `limits`."""
-        known = self.converged and math.isfinite(self.beta)
-        row = {"name": self.name, "method": self.method, "beta": self.beta if known else None}
-        row |= {"pf": self.pf if known else None, "converged": self.converged, "evaluations": self.evaluations}
-        if self.interval:
-            row |= {"pf_error": self.pf_error, "pf_low": self.interval[0], "pf_high": self.interval[1]}
-        return row | ({"bound": self.bound} if self.bound else {}) | copy.deepcopy(self.details)
+        return {"name": self.name, "method": self.method, **probability_of(self).as_row()}
 
     def __repr__(self) -> str:
         sign = {"upper": "<", "lower": ">", None: "="}[self.bound]
         text = f"{self.name} by {self.method}: Pf {sign} {self.pf:.4g}, beta {self.beta:.3f}"
         if self.interval and not self.bound:
             text += " (95%: {:.3g} to {:.3g})".format(*self.interval)
-        text += "" if self.converged else ", NOT CONVERGED"
-        return f"<{text}>" + (f"\n{self.bayesian!r}" if self.bayesian else "")
+        if not self.converged:
+            text += ", NOT CONVERGED"
+        return f"<{text}>\n{self.bayesian!r}" if self.bayesian else f"<{text}>"
+
+
+def probability_of(result: Reliability) -> Probability:
+    """What a fit keeps of a result. One that did not converge has no number."""
+    is_known = result.converged and math.isfinite(result.beta)
+    return Probability(
+        beta=result.beta if is_known else None,
+        pf=result.pf if is_known else None,
+        pf_error=result.pf_error,
+        interval=result.interval,
+        converged=result.converged,
+        evaluations=result.evaluations,
+        bound=result.bound,
+        details=result.details,
+    )
 
 
 def of_the_other_side(result: Reliability) -> Reliability:

@@ -11,16 +11,18 @@ import numpy as np
 from scipy.special import logsumexp
 
 from geobayes.reliability import batches, search
-from geobayes.reliability.form import search_from
+from geobayes.reliability.design_points import search_from
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.proposals import Proposal, log_normal
 
-MIN_SCOUTS, MAX_SCOUTS = 600, 15_000
+MIN_SCOUTS = 600
+MAX_SCOUTS = 15_000
 SCOUT_SHARE = 0.05  # of the simulation's own evaluations
 REACHES = (2.0, 1.2)  # beta over the sd of each wide normal
 UNCOVERED = 300.0  # a point whose weight would be this many times Pf is as good as never drawn
 SLACK = 0.5  # a scout this near a design point's tangent plane belongs to that point
-STARTS, ROUNDS = 16, 4  # of searches from scouts
+ROUNDS = 4  # of searches from scouts,
+STARTS = 16  # each from this many
 FURTHEST = 2.5  # beyond the nearest design point; a region further out holds under a thousandth of Pf
 
 
@@ -54,11 +56,11 @@ class Centres:
     evaluations: int
 
 
-def scout(problem: Problem, side: float, beta: float, most: int, seed: int) -> Scouts:
-    """`most` is how many evaluations the simulation may take. With `side` -1, safe points stand for failures."""
+def scout(problem: Problem, side: float, beta: float, budget: int, seed: int) -> Scouts:
+    """`budget` is how many evaluations the simulation may take. With `side` -1, safe points stand for failures."""
     widths = [1.0, *(max(abs(beta) / reach, 1.0) for reach in REACHES)]
-    each = int(np.clip(SCOUT_SHARE * most, MIN_SCOUTS, MAX_SCOUTS)) // len(widths)
-    rng = batches.generator(seed, 0, 3)
+    each = int(np.clip(SCOUT_SHARE * budget, MIN_SCOUTS, MAX_SCOUTS)) // len(widths)
+    rng = batches.generator(seed, *batches.SCOUTING)
     points = np.concatenate([width * rng.standard_normal((each, problem.size)) for width in widths])
     with np.errstate(all="ignore"):
         margins, densities = problem.evaluate(points, strict=False)
@@ -83,12 +85,12 @@ def more_centres(problem: Problem, known: np.ndarray, scouts: Scouts) -> Centres
         starts, waiting = waiting[:STARTS], waiting[STARTS:]
         if not len(starts):
             break
-        ends, statuses, spent = search_from(problem, starts, known)
-        evaluations += spent
-        flat = np.r_[flat, starts[statuses == search.FLAT]]
+        searches = search_from(problem, starts, known)
+        evaluations += searches.evaluations
+        flat = np.r_[flat, starts[searches.statuses == search.FLAT]]
         count = len(known)
         # A search stalls at a corner of the region, which serves as well as a design point to draw around.
-        for end in ends[np.isin(statuses, (search.FOUND, search.STALLED))]:
+        for end in searches.ends[np.isin(searches.statuses, (search.FOUND, search.STALLED))]:
             if np.linalg.norm(end) < reach and np.linalg.norm(known - end, axis=1).min() > 2 * search.APART:
                 known = np.r_[known, end[None]]
         if len(known) == count:

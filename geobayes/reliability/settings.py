@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from geobayes._utils.errors import InputError, suggest
-from geobayes._utils.spec import Count, Spec, select
-from geobayes.priors.inputs import Measure
+from geobayes._utils.spec import Count, Spec, as_choice, select
+from geobayes.priors.measure import Measure
 from geobayes.readers.tables.source import TableSource
 
 
@@ -85,11 +85,9 @@ class Bootstrap(Method):
 def _read_fuzzy(given: Any) -> Any:
     if isinstance(given, Mapping):
         return tuple(given.items())
-    return (
-        tuple((each, None) if isinstance(each, str) else each for each in given)
-        if isinstance(given, list | tuple)
-        else given
-    )
+    if isinstance(given, list | tuple):
+        return tuple((each, None) if isinstance(each, str) else each for each in given)
+    return given
 
 
 class Fuzzy(Method):
@@ -138,7 +136,8 @@ def read_method(given: object) -> Method:
         return given
     if isinstance(given, Mapping):
         return select(given, "name", METHODS)
-    if (name := str(given).strip().lower().replace("-", "_").replace(" ", "_")) not in METHODS:
+    name = as_choice(given)
+    if name not in METHODS:
         raise InputError(f"unknown method {given!r}; {suggest(name, METHODS)}")
     return METHODS[name](name=name)
 

@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from geobayes._utils.arrays import is_tensor, namespace
 from geobayes._utils.errors import InputError
-from geobayes.fields.correlation import namespace
 from geobayes.fields.expansion import hermite
 
-MOST_TERMS = 3100
+MAX_TERMS = 3100
+_ROUNDING = 1e-9
 
 
 @cache
 def powers(size: int, order: int) -> np.ndarray:
     """(term, unknown): each term's degree in each unknown, lowest first."""
-    if (count := math.comb(size + order, order)) > MOST_TERMS:
+    count = math.comb(size + order, order)
+    if count > MAX_TERMS:
         raise InputError(
-            f"a chaos of order {order} in {size} unknowns has {count:,} terms, and the most is {MOST_TERMS:,}; lower "
+            f"a chaos of order {order} in {size} unknowns has {count:,} terms, and the most is {MAX_TERMS:,}; lower "
             "the order, give any field fewer Karhunen-Loeve terms, or use a simulation"
         )
     picks = (each for degree in range(order + 1) for each in combinations_with_replacement(range(size), degree))
@@ -64,19 +66,22 @@ class Surface:
         roots = np.ones(len(points)) if weights is None else np.sqrt(weights)
         matrix = basis(points, points.shape[1], order) * roots[:, None]
         left, singular, right = np.linalg.svd(matrix, full_matrices=False)
-        if (rank := int((singular > 1e-9 * singular[0]).sum())) < matrix.shape[1]:
+        rank = int((singular > _ROUNDING * singular[0]).sum())
+        if rank < matrix.shape[1]:
             raise InputError(
                 f"the design is rank deficient: its {len(points)} runs fix only {rank} of the {matrix.shape[1]} "
                 f"terms of order {order}. Add runs or groups, or lower the order"
             )
         coefficients = (right.T / singular) @ (left.T * roots) @ values
-        free = 1 - (left**2).sum(axis=1)  # zero for a run that alone fixes a term, which then has no such error
+        # The leave-one-out error is residual / (1 - leverage). A run that alone fixes a term has none.
+        slack = 1 - (left**2).sum(axis=1)
         with np.errstate(all="ignore"):
-            errors = (values - (matrix / roots[:, None]) @ coefficients).T / np.where(free > 1e-9, free, np.nan)
+            residuals = values - (matrix / roots[:, None]) @ coefficients
+            errors = residuals.T / np.where(slack > _ROUNDING, slack, np.nan)
         return cls(points.shape[1], order, coefficients, errors.T)
 
     def terms(self, point: Any) -> Any:
-        return basis(point if hasattr(point, "owner") else np.asarray(point, float), self.size, self.order)
+        return basis(point if is_tensor(point) else np.asarray(point, float), self.size, self.order)
 
     def __call__(self, point: Any) -> Any:
         return self.terms(point) @ self.coefficients
@@ -94,6 +99,9 @@ class Surface:
 
     def sobol(self, where: slice) -> tuple[float, float]:
         """The share of the variance that these unknowns cause alone, and with all their interactions."""
-        terms, squares = powers(self.size, self.order)[1:], self.coefficients[1:] ** 2
-        own, total = terms[:, where].sum(axis=1), squares.sum() or 1.0
-        return float(squares[own == terms.sum(axis=1)].sum() / total), float(squares[own > 0].sum() / total)
+        degrees = powers(self.size, self.order)[1:]
+        own_degree = degrees[:, where].sum(axis=1)
+        variances = self.coefficients[1:] ** 2
+        total = variances.sum() or 1.0
+        alone = variances[own_degree == degrees.sum(axis=1)].sum()
+        return float(alone / total), float(variances[own_degree > 0].sum() / total)

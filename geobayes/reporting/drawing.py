@@ -1,19 +1,30 @@
 """The colours, style and small steps that all figures share."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geobayes.cases.base import Row
+from geobayes._utils.arrays import ceil_div
+from geobayes.records.forecasts import Forecast
+from geobayes.reporting import fonts
+from geobayes.reporting.numbers import in_words
 
-BLUE, GREY, RED, ORANGE = "#1f5f9e", "#9a9a9a", "#b3261e", "#d97a00"
-SAND, GREEN = "#b9a37e", "#2e7d4f"
-WIDTH = 8.0
-STYLE: Any = {
+BLUE = "#1f5f9e"
+GREY = "#9a9a9a"
+RED = "#b3261e"
+ORANGE = "#d97a00"
+SAND = "#b9a37e"
+GREEN = "#2e7d4f"
+WIDTH = 8.0  # inches
+TITLE_SIZE = 9
+_LEGEND_COLUMNS = 5
+_LONE_BAND = (-0.15, 0.15)  # one place alone would give a band no width
+_STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -26,59 +37,99 @@ STYLE: Any = {
 }
 
 
-class _Figure(Figure):
+class _NotebookFigure(Figure):
     def _repr_png_(self) -> bytes:
         """Shows in a notebook without pyplot."""
-        self.savefig(stream := io.BytesIO(), format="png", dpi=100)
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=100)
         return stream.getvalue()
 
 
+def draw[F: Figure | None](make: Callable[[], F]) -> F:
+    """What `make` draws, in the project's style, and with fonts for any foreign names."""
+    with matplotlib.rc_context(_STYLE):
+        figure = make()
+        if figure is not None:
+            fonts.add_fallbacks(figure)
+    return figure
+
+
+def as_svg(figure: Figure) -> bytes:
+    """With no date in it, so that the same result gives the same report."""
+    stream = io.BytesIO()
+    with fonts.svg_text(figure) as text_style, matplotlib.rc_context(_STYLE | text_style):
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return stream.getvalue()
+
+
 def new_panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
-    figure = _Figure(figsize=(WIDTH, height), layout="constrained")
+    """A figure of `height` inches, and its panels row by row."""
+    figure = _NotebookFigure(figsize=(WIDTH, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
+def panel_grid(count: int, columns: int, row_height: float, margin: float = 0.4) -> tuple[Figure, list[Axes]]:
+    """Just `count` panels, in as many rows as they need. `margin` is the room for a legend, in inches."""
+    rows = ceil_div(count, columns)
+    figure, panels = new_panels(rows, columns, margin + row_height * rows)
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
+
+
 def add_legend(figure: Figure) -> None:
-    entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside lower center",
-        ncols=max(1, min(len(entries), 3 if len(entries) == 6 else 5)),
-    )
+    """One for all panels, below them."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    columns = min(len(entries), _LEGEND_COLUMNS)
+    if len(entries) == _LEGEND_COLUMNS + 1:  # two even rows, and no entry alone
+        columns = len(entries) // 2
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=max(1, columns))
 
 
 def plain_logarithms(*axes: Any) -> None:
-    """Matplotlib would write powers of ten as mathematics, which `STYLE` turns off."""
+    """Matplotlib would write powers of ten as mathematics, which the style turns off."""
     for axis in axes:
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
 
 
-def rows_of(rows: Iterable[Row], quantity: str) -> list[Row]:
-    return [row for row in rows if row["quantity"] == quantity]
-
-
-def column(rows: Iterable[Row], key: str) -> np.ndarray:
-    return np.array([row[key] for row in rows], dtype=float)
-
-
-def bars(axes: Axes, x: Any, rows: list[Row], colour: str, label: str, **style: Any) -> None:
-    if rows:
-        axes.vlines(x, column(rows, "q05"), column(rows, "q95"), color=colour, linewidth=2)
-        axes.plot(x, column(rows, "mean"), **{"marker": "D", "linestyle": "", **style}, ms=4, color=colour, label=label)
-
-
 def label_axis(axes: Axes, quantity: str, unit: str) -> None:
-    axes.set_ylabel(f"{quantity.replace('_', ' ').capitalize()}" + f" ({unit})" * bool(unit))
+    """The vertical one. It takes in zero, and a settlement runs downwards."""
+    name = in_words(quantity).capitalize()
+    axes.set_ylabel(f"{name} ({unit})" if unit else name)
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0), high)
     if "settlement" in quantity:
         axes.invert_yaxis()
 
 
-def fan(axes: Axes, x: np.ndarray, rows: list[Row], **style: Any) -> None:
-    wide = [-0.15, 0.15] if len(rows) == 1 else 0  # one place alone would have no width
-    axes.fill_between(x + wide, column(rows, "q05"), column(rows, "q95"), linewidth=0, **style)
+def times_of(forecasts: Sequence[Forecast]) -> np.ndarray:
+    return np.array([forecast.at for forecast in forecasts], dtype=float)
+
+
+def means_of(forecasts: Sequence[Forecast]) -> np.ndarray:
+    return np.array([forecast.band.mean for forecast in forecasts], dtype=float)
+
+
+def edges_of(forecasts: Sequence[Forecast]) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper ends of the 90% bands."""
+    return np.array([each.band.q05 for each in forecasts]), np.array([each.band.q95 for each in forecasts])
+
+
+def draw_fan(axes: Axes, x: np.ndarray, forecasts: Sequence[Forecast], **style: Any) -> None:
+    """The 90% bands, as one shaded strip."""
+    if len(forecasts) == 1:
+        x = x + _LONE_BAND
+    axes.fill_between(x, *edges_of(forecasts), linewidth=0, **style)
+
+
+def draw_bars(axes: Axes, x: Any, forecasts: Sequence[Forecast], colour: str, label: str, **style: Any) -> None:
+    """Each 90% band as a bar, with a diamond at its mean."""
+    if not forecasts:
+        return
+    axes.vlines(x, *edges_of(forecasts), color=colour, linewidth=2)
+    style = {"marker": "D", "linestyle": ""} | style
+    axes.plot(x, means_of(forecasts), ms=4, color=colour, label=label, **style)

@@ -1,109 +1,130 @@
-"""A summary's limits, design points and designs as tables."""
+"""Limits, design points and designs as headlines and tables."""
 
-from geobayes.cases.base import Case, Row
-from geobayes.cases.limits import TIME, by_limit, governing
-from geobayes.reporting.forecast_tables import Table, figure, place, titled
+from geobayes.records.limits import (
+    OWN_DRAWS,
+    TIME,
+    EarliestDay,
+    LimitResult,
+    Requirement,
+    SweepResult,
+    by_limit,
+    governing,
+)
+from geobayes.reporting.blocks import Headline, Table
+from geobayes.reporting.numbers import (
+    format_number,
+    format_pf,
+    format_probability,
+    in_words,
+    is_beyond_draws,
+    method_name,
+    with_unit,
+)
+from geobayes.reporting.view import View
 
-_NAMES = {"form": "FORM", "sorm": "SORM", "monte_carlo": "Monte Carlo", "posterior": "The fit's draws"}
-_NAMES["fuzzy"] = "Fuzzy (area ratio)"
-
-
-def method_name(row: Row) -> str:
-    return _NAMES.get(row["method"], titled(row["method"]).capitalize())
-
-
-def _number(probability: float, finer: int = 10) -> str:
-    if 0 < probability < 1e-4:
-        return f"{probability:.1e}".replace("e-0", "e-")
-    if 1 - 1e-4 < probability < 1:
-        return f"1 - {_number(1 - probability)}"
-    return f"{figure(100 * probability, 100 * min(probability, 1 - probability) / finer)}%"
-
-
-def chance(row: Row) -> str:
-    """A row's Pf. A fit's own draws do not reach far enough into a tail to give more than a bound there."""
-    if row["pf"] is None:
-        return "no answer"
-    if row["method"] == "posterior" and not 1e-3 <= row["pf"] <= 1 - 1e-3:
-        return "below 0.1%" if row["pf"] < 0.5 else "above 99.9%"
-    if row["method"] == "fuzzy":
-        return f"{row['pf']:.1%}"
-    if row["pf"] == 1:
-        return "all but certain"
-    return {"upper": "below ", "lower": "above "}.get(row.get("bound", ""), "") + _number(
-        row["pf"], 1 if row["method"] == "posterior" else 10
-    )
+MIN_GAMMA = 0.01  # an input that counts for less is left out of the design point
 
 
-def headlines(case: Case, summary: Row) -> list[tuple[str, str, str]]:
+def headlines(view: View, with_chances: bool) -> list[Headline]:
     found = []
-    for row in governing(summary["limits"]):
-        if "earliest" in row:
-            detail = f"{titled(row['quantity'])} {_bound(row)}, with {100 * row['confidence']:g}% confidence"
-            label = "Earliest removal for" if row["method"] == "posterior" else "Earliest day for"
-            found.append((f"{label} {titled(row['name'])}", _earliest(case, summary, row), detail))
-        if not case.leading or case.usual_methods[0] != ("posterior",):
-            detail = f"{titled(row['quantity'])} {_bound(row)}; {method_name(row)}"
-            found.append((f"Chance of failing: {titled(row['name'])}", chance(row), detail))
+    for result in governing(view.fit.limits):
+        name = in_words(result.name)
+        required = f"{in_words(result.requirement.quantity)} {_required(result.requirement)}"
+        if result.earliest:
+            label = "Earliest removal for" if result.method == OWN_DRAWS else "Earliest day for"
+            detail = f"{required}, with {100 * result.earliest.confidence:g}% confidence"
+            found.append(Headline(f"{label} {name}", _earliest(view, result.earliest), detail))
+        if with_chances:
+            detail = f"{required}; {method_name(result.method)}"
+            found.append(Headline(f"Chance of failing: {name}", format_pf(result), detail))
     return found
 
 
-def limit_table(case: Case, summary: Row) -> Table:
-    limits = summary["limits"]
-    dated, placed = any("earliest" in row for row in limits), any(row["at"] is not None for row in limits)
-    detailed, rows = any(row["method"] != "posterior" for row in limits), []
-    for name, group in by_limit(limits).items():
-        for row in group:
-            first = row is group[0]
-            cells = [name * first, _bound(row) * first]
-            cells += [place(case, summary, row["at"]) if first and row["at"] is not None else ""] * placed
-            cells += [method_name(row)] * detailed + [chance(row)]
-            if detailed:
-                unknown = row["pf"] is None or "bound" in row or chance(row).startswith(("below", "above"))
-                unknown |= row["method"] == "fuzzy"
-                interval = "pf_low" in row and not unknown
-                cells.append(f"{_number(row['pf_low'])} to {_number(row['pf_high'])}" if interval else "")
-                cells.append("" if unknown else f"{row['beta']:.2f}")
-            rows.append(cells + [_earliest(case, summary, row) if first and "earliest" in row else ""] * dated)
-    headings = ["Limit", "Requires", *[case.axis[0].capitalize()] * placed, *["Method"] * detailed]
-    labels = len(headings) if detailed else 1
-    return Table([*headings, "Chance of failing it", *["95%", "Beta"] * detailed, *["Met from"] * dated], rows, labels)
+def limits(view: View) -> Table:
+    """A row for each limit and method. What is the same for all its methods stands in a limit's first row."""
+    groups = by_limit(view.fit.limits).values()
+    results = [result for group in groups for result in group]
+    is_first = [result is group[0] for group in groups for result in group]
+    names_methods = any(result.method != OWN_DRAWS for result in results)
+
+    def once(cells: list[str]) -> list[str]:
+        return [cell if first else "" for cell, first in zip(cells, is_first, strict=True)]
+
+    columns = {
+        "Limit": once([result.name for result in results]),
+        "Requires": once([_required(result.requirement) for result in results]),
+    }
+    places = [result.requirement.at for result in results]
+    if any(at is not None for at in places):
+        columns[view.axis.name.capitalize()] = once(["" if at is None else view.label(at) for at in places])
+    labels = 1
+    if names_methods:
+        columns["Method"] = [method_name(result.method) for result in results]
+        labels = len(columns)
+    columns["Chance of failing it"] = [format_pf(result) for result in results]
+    if names_methods:
+        columns["95%"] = [_interval(result) for result in results]
+        columns["Beta"] = [f"{result.probability.beta:.2f}" if _has_value(result) else "" for result in results]
+    if any(result.earliest for result in results):
+        columns["Met from"] = once([_earliest(view, each.earliest) if each.earliest else "" for each in results])
+    return Table.of_columns(columns, labels)
 
 
-def design_table(case: Case, summary: Row) -> Table:
-    def needed(curve: Row) -> str:
-        if curve["design"] is None:
-            return "none in the range"
-        if curve["vary"] == TIME:
-            return place(case, summary, float(figure(curve["design"])))
-        return f"{figure(curve['design'])} {curve['unit']}".strip()
-
-    rows = [
-        [curve["name"], case.axis[0] if curve["vary"] == TIME else curve["vary"], method_name(curve)]
-        + [f"{curve['target_beta']:g}", needed(curve)]
-        for curve in summary.get("sweeps", [])
-        if "target_beta" in curve
-    ]
+def designs(view: View) -> Table:
+    rows = []
+    for sweep in view.fit.sweeps:
+        if sweep.target_beta is not None:
+            varied = view.axis.name if sweep.vary == TIME else sweep.vary
+            rows.append([sweep.name, varied, method_name(sweep.method), f"{sweep.target_beta:g}", _design(view, sweep)])
     return Table(["Limit", "Varying", "Method", "Target beta", "Met at"], rows, labels=3)
 
 
-def design_point_table(case: Case, summary: Row) -> Table:
-    units, rows = {item.name: item.measure.unit for item in case.inputs()}, []
-    for name, group in by_limit(summary["limits"]).items():
-        row: Row = next((each for each in group if "design_point" in each and each["pf"] is not None), {"gamma": {}})
-        for index, key in enumerate(key for key, gamma in row["gamma"].items() if abs(gamma) > 0.01):
+def design_points(view: View) -> Table:
+    rows = []
+    for name, group in by_limit(view.fit.limits).items():
+        answered = [result.probability.details for result in group if result.pf is not None]
+        found = next((details for details in answered if "design_point" in details), None)
+        if found is None:
+            continue
+        inputs = [key for key, gamma in found["gamma"].items() if abs(gamma) > MIN_GAMMA]
+        for key in inputs:
             rows.append(
-                ["" if index else name, key + f" ({units[key]})" * bool(units[key]) if key in units else key]
-                + [figure(row["design_point"][key]), f"{row['score'][key]:.2f}"]
-                + [f"{row['importance'][key]:.3f}", f"{row['gamma'][key]:.2f}"]
+                [
+                    name if key == inputs[0] else "",
+                    with_unit(key, view.input_units.get(key, "")),
+                    format_number(found["design_point"][key]),
+                    f"{found['score'][key]:.2f}",
+                    f"{found['importance'][key]:.3f}",
+                    f"{found['gamma'][key]:.2f}",
+                ]
             )
     return Table(["Limit", "Input", "Design point", "In sd", "Importance", "Gamma"], rows, labels=2)
 
 
-def _bound(limit: Row) -> str:
-    word, key = ("least", "minimum") if "minimum" in limit else ("most", "maximum")
-    return f"at {word} {limit[key]:.4g} {limit['unit']}".strip()
+def _has_value(result: LimitResult) -> bool:
+    """Whether its Pf is a probability, and more than a bound on one."""
+    if result.pf is None or result.probability.bound or result.method == "fuzzy":
+        return False
+    return not (result.method == OWN_DRAWS and is_beyond_draws(result.pf))
 
 
-def _earliest(case: Case, summary: Row, limit: Row) -> str:
-    return "not in sight" if limit["earliest"] is None else place(case, summary, limit["earliest"])
+def _interval(result: LimitResult) -> str:
+    if not (result.probability.interval and _has_value(result)):
+        return ""
+    return " to ".join(map(format_probability, result.probability.interval))
+
+
+def _required(requirement: Requirement) -> str:
+    word = "most" if requirement.sense == "maximum" else "least"
+    return f"at {word} {requirement.value:.4g} {requirement.unit}".strip()
+
+
+def _earliest(view: View, earliest: EarliestDay) -> str:
+    return "not in sight" if earliest.day is None else view.label(earliest.day)
+
+
+def _design(view: View, sweep: SweepResult) -> str:
+    if sweep.design is None:
+        return "none in the range"
+    rounded = format_number(sweep.design)
+    return view.label(float(rounded)) if sweep.vary == TIME else f"{rounded} {sweep.unit}".strip()

@@ -1,1 +1,1 @@
-"""A whole site of plates: each fitted alone, then with what the others lend it."""
+"""A whole site of plates, or a pit's inclinometers: each fitted alone, and then with what the others say of it."""

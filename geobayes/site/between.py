@@ -1,97 +1,122 @@
 """Forecasts where there is no plate, and the difference between two places."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from geobayes._backend.program import Program
 from geobayes._utils import units
 from geobayes.cases import days
-from geobayes.cases.base import Readings, Row
-from geobayes.cases.settlement.schedule import Plan
-from geobayes.cases.settlement.spec import SettlementCase
+from geobayes.cases.analysis import DIFFERENTIAL_STREAM, POINT_STREAM, analysis_of
+from geobayes.cases.settlement.analysis import SettlementAnalysis
+from geobayes.cases.settlement.decisions import forecast_future
+from geobayes.cases.settlement.forecasting import Forecaster
+from geobayes.cases.settlement.load_history import LoadHistory
+from geobayes.cases.settlement.records import SettlementReadings
+from geobayes.cases.settlement.spec import RESIDUAL, SETTLEMENT, ULTIMATE, SettlementCase
 from geobayes.cases.site_spec import Differential
+from geobayes.inference.diagnostics import describe
+from geobayes.inference.drift.ahead import Scores
+from geobayes.records.limits import OWN_DRAWS
+from geobayes.records.readings import tidied
+from geobayes.site.pooling import Normal
+from geobayes.site.results import DifferentialResult, PlaceResult
 
-DRAWS = (4, 250)
+SHAPE = (4, 250)  # chains and draws
+DRAWS = math.prod(SHAPE)
 _REPEATS = 100  # of the model error, for each draw
+_DAYS_ON_THE_WAY = 25  # in long steps the drift would last too long, and the band be wider than the plate's own
 
 
-@dataclass(frozen=True)
-class Place:
-    """A plate with draws of its `scores`; or a point, which has only the zero and the fill of a plate's `readings`."""
+class PlacePair(NamedTuple):
+    """As in `tasks.DifferentialTask`."""
 
-    readings: Readings
-    scores: np.ndarray | None = None
-
-
-def unread(readings: Readings) -> Readings:
-    """The first reading alone. The days of the forecasts stay those of the whole record."""
-    context: Row = readings.context | {"stages": [], "borrowed": None, "now": max(readings.stages())}
-    return replace(readings, rows=readings.rows[:1], context=context, notes=())
+    readings: list[SettlementReadings]
+    draws: list[np.ndarray | None]
+    joint: Normal | None
+    correlation: float
 
 
-def forecast_point(case: SettlementCase, seed: int, task: tuple[Readings, np.ndarray, np.ndarray]) -> Row:
-    """For a normal distribution of the point's scores."""
-    from geobayes.cases.settlement.forecasting import outlook
-
-    readings, mean, covariance = task
-    analysis: Any = case.analysis()
-    scores = np.random.default_rng([seed, 4]).multivariate_normal(mean, covariance, DRAWS)
-    rows = outlook(case, analysis.programs(readings).forecasting, scores, readings)
-    return {key: rows[key] for key in ("forecasts", "limits", "curves")} | {"ready": Plan(case, readings).ready()}
+def forecast_point(case: SettlementCase, seed: int, readings: SettlementReadings, scores: Normal) -> PlaceResult:
+    draws = np.random.default_rng([seed, POINT_STREAM]).multivariate_normal(*scores, SHAPE)
+    load = LoadHistory(case, readings)
+    future = forecast_future(_forecasting(load), draws, load)
+    return PlaceResult(forecasts=future.forecasts, limits=future.limits, curves=future.curves, ready=load.ready())
 
 
-def differential(case: SettlementCase, seed: int, task: tuple[Differential, list[Place], Any, float]) -> Row:
-    """The task has the places, their scores' joint normal if one is a point, and their model errors' correlation."""
-    from geobayes.cases.settlement.forecasting import Forecaster
-    from geobayes.inference.diagnostics import describe
-    from geobayes.inference.drift.ahead import Scores
-
-    (asked, places, joint, correlation), rng = task, np.random.default_rng([seed, 5])
-    analysis: Any = case.analysis()
-    plans, context = [Plan(case, each.readings) for each in places], places[0].readings.context
-    if asked.quantity == "ultimate_settlement":
+def differential(case: SettlementCase, seed: int, asked: Differential, pair: PlacePair) -> DifferentialResult:
+    rng = np.random.default_rng([seed, DIFFERENTIAL_STREAM])
+    loads = [LoadHistory(case, readings) for readings in pair.readings]
+    context = pair.readings[0].context
+    if asked.quantity == ULTIMATE:
         at = case.design_life
+    elif asked.at is None:
+        at = max(load.ready() for load in loads)
     else:
-        at = max(plan.ready() for plan in plans) if asked.at is None else days.resolve(asked.at, context["origin"])
-    pair = [[1, correlation], [correlation, 1]]
-    errors = rng.multivariate_normal([0, 0], pair, (_REPEATS, np.prod(DRAWS)))
-    paired_scores = _scores(places, joint, rng)
-    futures = rng.multivariate_normal([0, 0], pair, (np.prod(DRAWS), len(Scores._fields)))
-    values = []
-    for index, (plan, scores) in enumerate(zip(plans, paired_scores, strict=True)):
-        # In long steps the drift would last too long, and the band be wider than the plate's own.
-        on_the_way = np.linspace(min(plan.now(), at), at, 25).tolist() if asked.quantity == "settlement" else [at]
-        program, points = analysis.programs(plan.readings).forecasting, scores.reshape(*DRAWS, -1)
-        forecaster = Forecaster(program, points, plan, on_the_way, scores=futures[..., index])
-        means, sds = forecaster.distribution(asked.quantity, at)
-        value = means.ravel() + sds.ravel() * errors[..., index]
-        values.append(value.clip(0) if asked.quantity == "residual_settlement" else value)
-    gap, maximum = values[0] - values[1], asked.maximum * units.factor("m", context["unit"])
-    chances = (abs(gap) > maximum).mean(axis=0)
-    row = {"between": list(asked.between), "quantity": asked.quantity, "at": at, "unit": context["unit"]}
-    row |= describe(gap) | {"maximum": float(f"{maximum:.12g}"), "method": "posterior"}
-    return row | {"pf": float(chances.mean()), "pf_error": float(chances.std() / np.sqrt(len(chances)))}
+        at = days.resolve(asked.at, context.origin)
+
+    correlated = Normal(np.zeros(2), np.array([[1, pair.correlation], [pair.correlation, 1]]))
+    errors = rng.multivariate_normal(*correlated, (_REPEATS, DRAWS))
+    scores = _paired_scores(pair, rng)
+    futures = rng.multivariate_normal(*correlated, (DRAWS, len(Scores._fields)))
+    first, second = (
+        _settlements(loads[index], asked.quantity, at, scores[index], futures[..., index], errors[..., index])
+        for index in range(2)
+    )
+
+    difference = first - second
+    maximum = asked.maximum * units.factor("m", context.unit)
+    chances = (abs(difference) > maximum).mean(axis=0)
+    return DifferentialResult(
+        between=list(asked.between),
+        quantity=asked.quantity,
+        at=at,
+        unit=context.unit,
+        band=describe(difference),
+        maximum=tidied(maximum),
+        method=OWN_DRAWS,
+        pf=float(chances.mean()),
+        pf_error=float(chances.std() / np.sqrt(len(chances))),
+    )
 
 
-def _scores(places: list[Place], joint: Any, rng: np.random.Generator) -> list[np.ndarray]:
-    """Paired draws. A plate keeps its own, and a point is drawn given the other place's."""
-    count = int(np.prod(DRAWS))
-    found: list[Any] = [None if (own := each.scores) is None else _shuffled(own, count, rng) for each in places]
-    if joint is None:
-        return found
-    mean, covariance = joint
-    halves = slice(0, len(mean) // 2), slice(len(mean) // 2, None)
-    if found[0] is None and found[1] is None:
-        found[0] = rng.multivariate_normal(mean[halves[0]], covariance[halves[0], halves[0]], count)
-    known, wanted = (0, 1) if found[1] is None else (1, 0)
-    a, b = halves[known], halves[wanted]
-    gain = np.linalg.solve(covariance[a, a], covariance[a, b]).T
-    left = rng.multivariate_normal(mean[b], covariance[b, b] - gain @ covariance[a, b], count)
-    found[wanted] = left + (found[known] - mean[a]) @ gain.T
-    return found
+def _forecasting(load: LoadHistory) -> Program:
+    analysis = analysis_of(load.case)
+    assert isinstance(analysis, SettlementAnalysis)
+    return analysis.programs(load.readings).forecasting
 
 
-def _shuffled(draws: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _settlements(
+    load: LoadHistory, quantity: str, at: float, scores: np.ndarray, futures: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """(repeat, draw), from standard normals for the inputs, for the future's events and for the model error."""
+    wanted = np.linspace(min(load.now(), at), at, _DAYS_ON_THE_WAY).tolist() if quantity == SETTLEMENT else [at]
+    forecaster = Forecaster(_forecasting(load), scores.reshape(*SHAPE, -1), load, wanted, scores=futures)
+    means, sds = forecaster.distribution(quantity, at)
+    settlements = means.ravel() + sds.ravel() * errors
+    return settlements.clip(0) if quantity == RESIDUAL else settlements
+
+
+def _paired_scores(pair: PlacePair, rng: np.random.Generator) -> list[np.ndarray]:
+    """A plate keeps its own draws, and a point is drawn given the other place's."""
+    scores = {index: _shuffled(draws, rng) for index, draws in enumerate(pair.draws) if draws is not None}
+    if pair.joint is not None:
+        mean, covariance = pair.joint
+        halves = slice(0, len(mean) // 2), slice(len(mean) // 2, None)
+        if not scores:
+            scores[0] = rng.multivariate_normal(mean[halves[0]], covariance[halves[0], halves[0]], DRAWS)
+        (drawn,) = scores
+        known = halves[drawn]
+        wanted = halves[1 - drawn]
+        gain = np.linalg.solve(covariance[known, known], covariance[known, wanted]).T
+        unexplained = covariance[wanted, wanted] - gain @ covariance[known, wanted]
+        own_part = rng.multivariate_normal(mean[wanted], unexplained, DRAWS)
+        scores[1 - drawn] = own_part + (scores[drawn] - mean[known]) @ gain.T
+    return [scores[0], scores[1]]
+
+
+def _shuffled(draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Plates share a seed, so their chains' order must not pair them."""
-    return np.resize(rng.permutation(draws.reshape(-1, draws.shape[-1])), (count, draws.shape[-1]))
+    size = draws.shape[-1]
+    return np.resize(rng.permutation(draws.reshape(-1, size)), (DRAWS, size))

@@ -6,189 +6,211 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from geobayes._utils.errors import GeobayesError
-from geobayes._utils.store import Store, code, digest, unpack
+from geobayes._utils.errors import describe_failure, first_few
+from geobayes._utils.store import Store, code_digest, digest, unpack
 from geobayes._utils.versions import versions
-from geobayes.cases.base import Readings, Row
-from geobayes.cases.settlement.schedule import Plan
+from geobayes.cases.settlement.load_history import LoadHistory
+from geobayes.cases.settlement.records import Hindcast, SettlementReadings
 from geobayes.cases.settlement.spec import SettlementCase
+from geobayes.cases.site_spec import Differential, SitePoint, is_pooled
 from geobayes.inference.settings import Sampler
 from geobayes.priors.inputs import fields_of, marginals_of
-from geobayes.site import between, pooling
-from geobayes.site.instrument import fit_plate
-from geobayes.site.records import Records
+from geobayes.records.base import as_plain
+from geobayes.records.diagnostics import Parameter
+from geobayes.records.notices import Code, Notice
+from geobayes.records.readings import Readings
+from geobayes.site import tasks
+from geobayes.site.pooling import Evidence, Pool
+from geobayes.site.readings import Position, SiteReadings, for_one_plate
+from geobayes.site.results import DifferentialResult, PlaceResult, PoolingResult
 
-FEWEST_POOLED = 3
+MIN_POOLED = 3
 _NO_POSITION = (math.nan, math.nan)
 
 
 @dataclass
-class Fitted:
-    """`results` and `keys` are by plate or point. What is `lost` failed for a reason that may pass."""
+class SiteFits:
+    """By plate or point. `keys` are the results' digests in the store, and `failed` says why a place has no result."""
 
-    readings: dict[str, Readings]
-    results: dict[str, Row] = field(default_factory=dict)
+    readings: dict[str, Readings[Any]]
+    failed: dict[str, str]
+    results: dict[str, PlaceResult] = field(default_factory=dict)
     keys: dict[str, str] = field(default_factory=dict)
-    failed: dict[str, str] = field(default_factory=dict)
-    lost: list[str] = field(default_factory=list)
-    parameters: Row = field(default_factory=dict)
-    differentials: list[Row] = field(default_factory=list)
-    hindcasts: list[Row] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    converged: bool = True
+    hindcasts: dict[str, list[Hindcast]] = field(default_factory=dict)
+    pooling_parameters: dict[str, Parameter] = field(default_factory=dict)
+    differentials: list[DifferentialResult] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    is_complete: bool = True  # whether the pooling converged, and no work was lost for a reason that may pass
 
 
 class SiteFitter:
-    def __init__(self, records: Records, sampler: Sampler, seed: int, store: Store) -> None:
-        self.records, self.sampler, self.seed, self.store = records, sampler, seed, store
-        self.case, self.fitted = records.plate_case, Fitted(dict(records.readings), failed=dict(records.failed))
-        self._common = digest(
-            code(), versions(), self.case.model_dump(mode="json"), sampler.model_dump(mode="json"), seed
-        )
-        self._pool: pooling.Pool | None = None
+    def __init__(self, readings: SiteReadings, sampler: Sampler, seed: int, store: Store) -> None:
+        self.readings = readings
+        self.sampler = sampler
+        self.seed = seed
+        self.store = store
+        self.case = for_one_plate(readings.case)
+        self.fits = SiteFits(dict(readings.by_name), dict(readings.failed))
+        self._plural = f"{readings.instrument}s"
+        settings = self.case.model_dump(mode="json"), sampler.model_dump(mode="json")
+        self._common_key = digest(code_digest(), versions(), *settings, seed)
+        self._pool: Pool | None = None
+        self._pool_key = ""
 
-    def run(self) -> Fitted:
-        self._fit(self.records.readings, f"Fitting {self.records.instrument}s")
-        for name, result in self.fitted.results.items():
-            self.fitted.hindcasts += [{"plate": name, **row} for row in result.get("hindcasts", [])]
-        if self.case.pools():
-            self._borrow()
+    def run(self) -> SiteFits:
+        self._fit(self.readings.by_name, f"Fitting {self._plural}")
+        self.fits.hindcasts = {name: result.hindcasts for name, result in self.fits.results.items()}
+        if is_pooled(self.case):
+            self._refit_with_pooling()
         if isinstance(self.case, SettlementCase):
-            self._points(self.case)
-            self._differentials(self.case)
-        return self.fitted
+            self._forecast_points(self.case)
+            self._compare_places(self.case)
+        return self.fits
 
-    def _fit(self, readings: Mapping[str, Readings], doing: str) -> None:
-        keys = {name: digest(self._common, each.rows, each.context, each.notes) for name, each in readings.items()}
-        work = partial(fit_plate, self.case, self.sampler, self.seed)
-        self._take(keys, self.store.each(work, {key: readings[name] for name, key in keys.items()}, doing))
-        self.fitted.readings |= readings
+    def _fit(self, by_name: Mapping[str, Readings[Any]], doing: str) -> None:
+        keys = {
+            name: digest(self._common_key, as_plain([each.rows, each.context, each.notices]))
+            for name, each in by_name.items()
+        }
+        work = partial(tasks.fit_instrument, self.case, self.sampler, self.seed)
+        self._take(keys, self.store.each(work, {key: by_name[name] for name, key in keys.items()}, doing))
+        self.fits.readings |= by_name
 
-    def _take(self, keys: Mapping[str, str], found: Mapping[str, Any]) -> None:
+    def _take(self, keys: Mapping[str, str], outcomes: Mapping[str, Any]) -> None:
+        """Each place's outcome, in place of any earlier one."""
         for name, key in keys.items():
-            self.fitted.results.pop(name, None)
-            if isinstance(result := found[key], Exception):
-                self.fitted.failed[name] = _why(result)
-                self.fitted.lost.append(name)
-            elif "error" in result:
-                self.fitted.failed[name] = result["error"]
+            self.fits.results.pop(name, None)
+            if isinstance(outcomes[key], Exception):
+                self.fits.failed[name] = describe_failure(outcomes[key])
+                self.fits.is_complete = False
+                continue
+            result = PlaceResult.from_row(outcomes[key])
+            if result.error:
+                self.fits.failed[name] = result.error
             else:
-                self.fitted.results[name], self.fitted.keys[name] = result, key
+                self.fits.results[name] = result
+                self.fits.keys[name] = key
 
-    def _position(self, name: str) -> tuple[float, float]:
-        points = {point.name: (point.x, point.y) for point in self.records.site.points}
-        return points.get(name) or self.records.positions.get(name, _NO_POSITION)
+    def _position(self, name: str) -> Position:
+        points = {point.name: (point.x, point.y) for point in self.readings.site.points}
+        return points.get(name) or self.readings.positions.get(name, _NO_POSITION)
 
-    def _borrow(self) -> None:
-        fitted, inputs, plural = self.fitted, self.case.inputs(), f"{self.records.instrument}s"
-        able = sorted(name for name in fitted.results if self._has_known_load(fitted.readings[name]))
-        lenders = [name for name in able if fitted.results[name]["converged"] and fitted.readings[name].rows]
-        if len(lenders) < FEWEST_POOLED or fields_of(inputs) or not marginals_of(inputs):
-            needed = "whose fill is known" if isinstance(self.case, SettlementCase) else "with readings"
-            fitted.warnings.append(
-                f"Nothing was pooled. That needs priors that are not fields, and {FEWEST_POOLED} converged {plural} "
-                f"{needed}."
-            )
+    def _warn(self, code: Code, text: str) -> None:
+        self.fits.notices.append(Notice(code, text))
+
+    def _refit_with_pooling(self) -> None:
+        fits = self.fits
+        inputs = self.case.inputs()
+        poolable = sorted(name for name in fits.results if self._has_known_load(fits.readings[name]))
+        donors = [name for name in poolable if fits.results[name].converged and fits.readings[name].rows]
+        if len(donors) < MIN_POOLED or fields_of(inputs) or not marginals_of(inputs):
+            which = "whose fill is known" if isinstance(self.case, SettlementCase) else "with readings"
+            needs = f"priors that are not fields, and {MIN_POOLED} converged {self._plural} {which}"
+            self._warn(Code.NOT_POOLED, f"Nothing was pooled. That needs {needs}.")
             return
-        if bare := sorted(fitted.results.keys() - set(able)):
-            fitted.warnings.append(f"These plates have no fill, and were not pooled: {', '.join(bare[:10])}.")
-        evidence = {
-            name: pooling.Evidence.of(
-                fitted.results[name]["mean"], fitted.results[name]["covariance"], self._position(name)
-            )
-            for name in able
-        }
-        self._pool_key = digest([[name, fitted.keys[name], self._position(name)] for name in able])
-        if (found := self.store.get(self._pool_key)) is None:
-            self.store.progress(f"Pooling the {plural}")
-            found = self.store.put(self._pool_key, self._loans(evidence, lenders, list(marginals_of(inputs))))
-        self._pool = pooling.Pool([evidence[name] for name in found["lenders"]], found["settings"])
-        fitted.parameters = found["parameters"]
-        if found["failures"]:
-            fitted.converged = False
-            fitted.warnings.append(f"The pooling did not converge: {'; '.join(found['failures'])}. Do not rely on it.")
-        if odd := [name for name in able if name not in found["loans"]]:
-            fitted.warnings.append(
-                f"These {plural} behave unlike the rest, so they neither lend nor borrow: {', '.join(odd)}. "
-                "Check their load and their ground."
-            )
-        own = fitted.readings
-        borrowing = {
-            name: replace(own[name], context=own[name].context | {"borrowed": loan})
-            for name, loan in found["loans"].items()
-        }
-        self._fit(borrowing, f"Fitting {plural} with their neighbours")
+        without_fill = sorted(fits.results.keys() - set(poolable))
+        if without_fill:
+            self._warn(Code.NOT_POOLED, f"These plates have no fill, and were not pooled: {first_few(without_fill)}.")
 
-    def _has_known_load(self, readings: Readings) -> bool:
+        pooled = self._pooled(poolable, donors)
+        fits.pooling_parameters = pooled.parameters
+        if pooled.failures:
+            fits.is_complete = False
+            failures = "; ".join(pooled.failures)
+            self._warn(Code.NOT_CONVERGED, f"The pooling did not converge: {failures}. Do not rely on it.")
+        unlike = ", ".join(name for name in poolable if name not in pooled.pooled_priors)
+        if unlike:
+            self._warn(
+                Code.NOT_POOLED,
+                f"These {self._plural} behave unlike the rest, so they neither lend nor borrow: {unlike}. "
+                "Check their load and their ground.",
+            )
+        with_priors = {
+            name: fits.readings[name].with_context(borrowed=prior) for name, prior in pooled.pooled_priors.items()
+        }
+        self._fit(with_priors, f"Fitting {self._plural} with their neighbours")
+
+    def _has_known_load(self, readings: Readings[Any]) -> bool:
         """Without the fill a plate's parameters mean something else."""
-        return not isinstance(self.case, SettlementCase) or Plan(self.case, readings).known
+        return not isinstance(self.case, SettlementCase) or LoadHistory(self.case, readings).is_known
 
-    def _loans(self, evidence: Mapping[str, pooling.Evidence], lenders: list[str], names: list[str]) -> Row:
-        from geobayes._backend.kernels import one_thread_of_algebra
+    def _pooled(self, poolable: list[str], donors: list[str]) -> PoolingResult:
+        evidence = {}
+        for name in poolable:
+            scores = self.fits.results[name].scores
+            assert scores is not None
+            evidence[name] = Evidence.of(scores.mean, scores.covariance, self._position(name))
+        self._pool_key = digest([[name, self.fits.keys[name], self._position(name)] for name in poolable])
+        row = self.store.get(self._pool_key)
+        if row is None:
+            self.store.progress(f"Pooling the {self._plural}")
+            from geobayes.site.hierarchy import pool_plates  # which loads PyMC
 
-        found = pooling.infer([evidence[name] for name in lenders], names, self.seed)
+            inputs = list(marginals_of(self.case.inputs()))
+            row = self.store.put(self._pool_key, pool_plates(evidence, donors, inputs, self.seed).as_row())
+        pooled = PoolingResult.from_row(row)
+        self._pool = Pool([evidence[name] for name in pooled.donor_plates], pooled.settings)
+        return pooled
 
-        def from_others(among: list[str]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-            pool = pooling.Pool([evidence[name] for name in among], found["settings"])
-            index = {name: [place] for place, name in enumerate(among)}
-            with one_thread_of_algebra():
-                return {name: pool.at([each.position], index.get(name, ())) for name, each in evidence.items()}
-
-        normals = from_others(lenders)
-        odd = {name for name, each in evidence.items() if each.chance(*normals[name]) < pooling.AT_ODDS}
-        if odd and len(kept := [name for name in lenders if name not in odd]) > 1:
-            lenders, normals = kept, from_others(kept)
-        loans = {name: pooling.loan(*normal) for name, normal in normals.items() if name not in odd}
-        return found | {"lenders": lenders, "loans": loans}
-
-    def _points(self, case: SettlementCase) -> None:
-        fitted, keys, tasks = self.fitted, {}, {}
-        placed = [name for name in fitted.results if name in self.records.positions]
-        for point in self.records.site.points:
-            gaps = {name: math.dist((point.x, point.y), self._position(name)) for name in placed}
-            like = point.like or min(gaps, key=gaps.__getitem__, default="")
-            if not self._pool or like not in fitted.results:
-                fitted.failed[point.name] = (
-                    f"the plate {like!r} has no forecast" if self._pool else "nothing was pooled"
-                )
-                continue
-            fitted.readings[point.name] = readings = between.unread(fitted.readings[like])
-            readings.context["like"] = like
-            keys[point.name] = key = digest(self._pool_key, fitted.keys[like], point.x, point.y)
-            tasks[key] = (readings, *self._pool.at([(point.x, point.y)]))
-        work = partial(between.forecast_point, case, self.seed)
-        self._take(keys, self.store.each(work, tasks, "Forecasting between plates"))
-
-    def _differentials(self, case: SettlementCase) -> None:
-        fitted, tasks = self.fitted, {}
-        for asked in self.records.site.differentials:
-            missing = [name for name in asked.between if name not in fitted.results]
-            if missing or len({fitted.readings[name].context["origin"] for name in asked.between}) > 1:
-                why = f"{missing[0]} has no forecast" if missing else "their days count from different dates"
-                fitted.warnings.append(f"There is no differential between {' and '.join(asked.between)}: {why}.")
-                continue
-            draws = [fitted.results[name].get("draws") for name in asked.between]
-            places = [
-                between.Place(fitted.readings[name], each and unpack(each))
-                for name, each in zip(asked.between, draws, strict=True)
-            ]
-            positions = [self._position(name) for name in asked.between]
-            joint = self._pool.at(positions) if self._pool and not all(draws) else None
-            correlation = self._pool.correlation(*positions) if self._pool else 0.0
-            key = digest(asked.model_dump(mode="json"), [fitted.keys[name] for name in asked.between], correlation)
-            tasks[key] = asked, places, joint, correlation
-        found = self.store.each(partial(between.differential, case, self.seed), tasks, "Comparing places")
-        for key, row in found.items():
-            if isinstance(row, Exception):
-                fitted.converged &= isinstance(row, ValueError)
-                fitted.warnings.append(
-                    f"There is no differential between {' and '.join(tasks[key][0].between)}: {row}."
-                )
+    def _forecast_points(self, case: SettlementCase) -> None:
+        fits = self.fits
+        keys = {}
+        by_key = {}
+        for point in self.readings.site.points:
+            like = point.like or self._nearest_plate(point)
+            if not self._pool:
+                fits.failed[point.name] = "nothing was pooled"
+            elif like not in fits.results:
+                fits.failed[point.name] = f"the plate {like!r} has no forecast"
             else:
-                fitted.differentials.append(row)
+                fits.readings[point.name] = _with_fill_of(like, fits.readings[like])
+                keys[point.name] = digest(self._pool_key, fits.keys[like], point.x, point.y)
+                scores = self._pool.at([(point.x, point.y)])
+                by_key[keys[point.name]] = tasks.PointTask(fits.readings[point.name], scores)
+        work = partial(tasks.forecast_point, case, self.seed)
+        self._take(keys, self.store.each(work, by_key, "Forecasting between plates"))
+
+    def _nearest_plate(self, point: SitePoint) -> str:
+        placed = [name for name in self.fits.results if name in self.readings.positions]
+        return min(placed, key=lambda name: math.dist((point.x, point.y), self._position(name)), default="")
+
+    def _compare_places(self, case: SettlementCase) -> None:
+        by_key = {}
+        for asked in self.readings.site.differentials:
+            missing = [name for name in asked.between if name not in self.fits.results]
+            if missing:
+                self._no_differential(asked, f"{missing[0]} has no forecast")
+            elif len({self.fits.readings[name].context.origin for name in asked.between}) > 1:
+                self._no_differential(asked, "their days count from different dates")
+            else:
+                task = self._differential_task(asked)
+                own_keys = [self.fits.keys[name] for name in asked.between]
+                by_key[digest(asked.model_dump(mode="json"), own_keys, task.correlation)] = task
+        outcomes = self.store.each(partial(tasks.compare_places, case, self.seed), by_key, "Comparing places")
+        for key, outcome in outcomes.items():
+            if isinstance(outcome, Exception):
+                is_bad_input = isinstance(outcome, ValueError)
+                self.fits.is_complete &= is_bad_input
+                self._no_differential(by_key[key].asked, str(outcome))
+            else:
+                self.fits.differentials.append(DifferentialResult.from_row(outcome))
+
+    def _differential_task(self, asked: Differential) -> tasks.DifferentialTask:
+        scores = [self.fits.results[name].scores for name in asked.between]
+        positions = [self._position(name) for name in asked.between]
+        return tasks.DifferentialTask(
+            asked=asked,
+            readings=[self.fits.readings[name] for name in asked.between],
+            draws=[unpack(each.packed) if each else None for each in scores],
+            joint=self._pool.at(positions) if self._pool and None in scores else None,
+            correlation=self._pool.correlation(*positions) if self._pool else 0.0,
+        )
+
+    def _no_differential(self, asked: Differential, why: str) -> None:
+        self._warn(Code.NO_FORECAST, f"There is no differential between {' and '.join(asked.between)}: {why}.")
 
 
-def _why(error: Exception) -> str:
-    return str(error) if isinstance(error, GeobayesError) else f"{type(error).__name__}: {error}"
+def _with_fill_of(plate: str, readings: SettlementReadings) -> SettlementReadings:
+    """A point's readings: the plate's first alone. The days of the forecasts stay those of the whole record."""
+    unread = replace(readings, rows=readings.rows[:1], notices=())
+    return unread.with_context(stages=[], borrowed=None, now=readings.last(), like=plate)

@@ -1,64 +1,75 @@
-"""A pit's summary as tables, for the page and the terminal alike. `site_words` has the same for plates."""
+"""How a pit's inclinometers are worded."""
 
-from geobayes.cases.base import Row
-from geobayes.reporting.forecast_tables import Table, band, figure
-from geobayes.site import plate_report as site_words
+from collections.abc import Sequence
 
-INSTRUMENT = "inclinometer"
-RANKED_BY = "final_deflection", "Final deflection"
-TABLE_NOTE = (
-    "Each forecast is of the largest deflection along the tube, on the day that the dig reaches that stage. The chance "
-    "is that of the limit least likely to be met."
+from geobayes.reporting.blocks import Headline, Table
+from geobayes.reporting.numbers import format_band, format_mean, format_mean_and_band, format_number
+from geobayes.site.summary import BandAt, Flag, Place, WallState
+from geobayes.site.wording import SiteWording, chance_of_meeting, changed_chance
+
+_WHOLE_MILLIMETRES = 10  # as a spread, for `format_number`
+_HEADINGS = (
+    "Dug to (m)",
+    "Reading (mm)",
+    "Latest survey (mm)",
+    "Next stage (mm)",
+    "Final stage (mm)",
+    "Chance of meeting",
 )
-PLOT_NOTE = "The largest deflection against the depth of the dig, with the forecast's 90% band."
-LIKENESS = "The inclinometers are in one kind of wall and ground. One near a corner will move less than the rest."
 
 
-def headlines(summary: Row) -> list[tuple[str, str, str]]:
-    done, found = [row for row in summary["plates"] if row["status"] == "done"], []
-    if any("probability" in row for row in done):
-        count = f"{sum(map(site_words.releasable, done))} of {len(summary['plates'])}"
-        found.append(("Inclinometers that meet the limits", count, "with a chance of at least 90%"))
-    for key, label in (("next_deflection", "at the next stage"), ("final_deflection", "at the final stage")):
-        if forecast := [row for row in done if key in row]:
-            worst = max(forecast, key=lambda row: row[key]["mean"])
-            mean, limits = band(worst[key])
-            detail = f"{worst['plate']}, dug to {worst[key]['at']:g} m; 90% band {limits} mm"
-            found.append((f"Largest deflection {label}", f"{mean} mm", detail))
-    return [*found, site_words.readings_to_check(summary)]
+class PitWording(SiteWording):
+    instrument = "inclinometer"
+    movement = "Final deflection"
+    table_note = (
+        "Each forecast is of the largest deflection along the tube, on the day that the dig reaches that stage. The "
+        "chance is that of the limit least likely to be met."
+    )
+    plot_note = "The largest deflection against the depth of the dig, with the forecast's 90% band."
+    likeness = "The inclinometers are in one kind of wall and ground. One near a corner will move less than the rest."
+
+    def own_headlines(self) -> list[Headline]:
+        states = {place.name: place.state for place in self.done if isinstance(place.state, WallState)}
+        at_next = {name: state.next_deflection for name, state in states.items() if state.next_deflection}
+        at_final = {name: state.final_deflection for name, state in states.items()}
+        return _largest("next", at_next) + _largest("final", at_final)
+
+    def place_table(self, places: Sequence[Place], are_points: bool = False) -> Table:
+        """A column that no inclinometer fills is left out."""
+        by_heading = dict(zip(_HEADINGS, zip(*map(_cells, places), strict=True), strict=False))
+        columns: dict[str, Sequence[str]] = {"Inclinometer": [place.name for place in places]}
+        columns |= {heading: cells for heading, cells in by_heading.items() if any(cells)}
+        columns["Note"] = [self.note(place) for place in places]
+        return Table.of_columns(columns)
+
+    def change_table(self) -> Table:
+        rows = []
+        for each in self.summary.moved:
+            means = (each.final_deflection_before, each.final_deflection)
+            deflections = " → ".join(format_number(mean, _WHOLE_MILLIMETRES) for mean in means)
+            rows.append([each.plate, str(each.new_readings), deflections, changed_chance(each)])
+        return Table(["Inclinometer", "New readings", "Final stage (mm)", "Chance of meeting"], rows)
+
+    def when_read(self, flag: Flag) -> str:
+        return f"at {flag.check.at:g} m"
 
 
-def plate_table(summary: Row, key: str = "plates") -> Table:
-    far = {row["plate"] for row in summary["flags"] if row["far"]}
-    columns = {
-        "Dug to (m)": lambda row: f"{row['after']:g}",
-        "Reading (mm)": lambda row: f"{row['deflection']:g}",
-        "Latest survey (mm)": lambda row: f"{row['latest_deflection']:g}",
-        "Next stage (mm)": lambda row: "{} ({})".format(*band(row["next_deflection"])),
-        "Final stage (mm)": lambda row: "{} ({})".format(*band(row["final_deflection"])),
-        "Chance of meeting": lambda row: site_words.met(row["probability"]),
-    }
-    needs = ("after", "deflection", "latest_deflection", "next_deflection", "final_deflection", "probability")
-    shown = {
-        heading: need for heading, need in zip(columns, needs, strict=True) if any(need in row for row in summary[key])
-    }
-    rows = [
-        [row["plate"], *(columns[heading](row) if need in row else "" for heading, need in shown.items())]
-        + [site_words.note(row, far)]
-        for row in summary[key]
+def _largest(stage: str, forecasts: dict[str, BandAt]) -> list[Headline]:
+    if not forecasts:
+        return []
+    name, largest = max(forecasts.items(), key=lambda item: item[1].band.mean)
+    detail = f"{name}, dug to {largest.at:g} m; 90% band {format_band(largest.band)} mm"
+    return [Headline(f"Largest deflection at the {stage} stage", f"{format_mean(largest.band)} mm", detail)]
+
+
+def _cells(place: Place) -> list[str]:
+    """Under `_HEADINGS`."""
+    state = place.state
+    if not isinstance(state, WallState):
+        return [""] * len(_HEADINGS)
+    measured = (state.after, state.deflection, state.latest_deflection)
+    cells = ["" if value is None else f"{value:g}" for value in measured]
+    cells += [
+        format_mean_and_band(each.band) if each else "" for each in (state.next_deflection, state.final_deflection)
     ]
-    return Table(["Inclinometer", *shown, "Note"], rows)
-
-
-def flag_table(summary: Row) -> Table:
-    return site_words.flag_table(summary, "Inclinometer", lambda row: f"at {row['at']:g} m")
-
-
-def moved_table(summary: Row) -> Table:
-    rows = [
-        [row["plate"], str(row["new_readings"])]
-        + [" → ".join(figure(row[key], 10) for key in ("final_deflection_before", "final_deflection"))]
-        + [site_words.moved_chance(row)]
-        for row in summary["moved"]
-    ]
-    return Table(["Inclinometer", "New readings", "Final stage (mm)", "Chance of meeting"], rows)
+    return [*cells, chance_of_meeting(place)]

@@ -1,132 +1,91 @@
-"""A site's summary as tables, for the page and the terminal alike. `pit_words` has the same for inclinometers."""
+"""How a site of settlement plates is worded."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
-from geobayes.cases.base import Row
-from geobayes.reporting.forecast_tables import Table, band, figure, titled
-from geobayes.reporting.limit_tables import chance
+from geobayes.reporting.blocks import Headline, Table
+from geobayes.reporting.numbers import format_band, format_mean, format_number
+from geobayes.site.summary import Flag, Place, PlateState
+from geobayes.site.wording import SiteWording, chance_of_meeting, changed_chance
 
-INSTRUMENT = "plate"
-RANKED_BY = "residual_settlement", "Residual settlement"
-TABLE_NOTE = (
-    "The residual settlement is from the last reading, or from the end of filling if that is later. The chance is that "
-    "of the limit least likely to be met."
-)
-PLOT_NOTE = "Settlement downwards, with the forecast's 90% band and the fill above it."
-LIKENESS = (
-    "The plates stand on one kind of ground, with one kind of drain. A young plate's forecast is only as good as that "
-    "likeness."
-)
+_SHOWN_SHARE = 1 / 30  # of the ultimate settlement; a change is shown to the second digit of this
 
 
-def unit_of(summary: Row) -> str:
-    return next((row["unit"] for row in summary["plates"] if "unit" in row), "")
+class PlateWording(SiteWording):
+    instrument = "plate"
+    movement = "Residual settlement"
+    table_note = (
+        "The residual settlement is from the last reading, or from the end of filling if that is later. The chance is "
+        "that of the limit least likely to be met."
+    )
+    plot_note = "Settlement downwards, with the forecast's 90% band and the fill above it."
+    likeness = (
+        "The plates stand on one kind of ground, with one kind of drain. A young plate's forecast is only as good as "
+        "that likeness."
+    )
+
+    def own_headlines(self) -> list[Headline]:
+        headlines = []
+        residuals = {place.name: place.state.movement for place in self.done if place.state}
+        if residuals:
+            name, band = max(residuals.items(), key=lambda item: item[1].mean)
+            detail = f"at {name}; 90% band {format_band(band)} {self.unit}"
+            headlines.append(Headline("Largest residual settlement", f"{format_mean(band)} {self.unit}", detail))
+        young = sum(place.rests_on_priors for place in self.done)
+        if young:
+            label = "Forecasts that rest mostly on the priors"
+            headlines.append(Headline(label, str(young), "their readings say little yet"))
+        return headlines
+
+    def place_table(self, places: Sequence[Place], are_points: bool = False) -> Table:
+        unit = self.unit
+        has_limits = any(place.probability is not None for place in places)
+        has_dates = any(place.earliest for place in places)
+        headings = ["Point", "Fill as at"] if are_points else ["Plate", "Last read", f"Reading ({unit})"]
+        headings += [f"Residual ({unit})", "90% band", f"Ultimate ({unit})"]
+        if has_limits:
+            headings.append("Chance of meeting")
+        if has_dates:
+            headings.append("Met from")
+
+        rows = []
+        for place in places:
+            state = place.state
+            cells = [""] * (len(headings) - 1)
+            if isinstance(state, PlateState):
+                cells = [state.like] if state.like else [state.date or f"day {state.after:g}", f"{state.settlement:g}"]
+                cells += [format_mean(state.movement), format_band(state.movement)]
+                cells.append(format_mean(state.ultimate_settlement.band))
+                if has_limits:
+                    cells.append(chance_of_meeting(place))
+                if has_dates:
+                    cells.append(_met_from(place))
+            rows.append([place.name, *cells, self.note(place)])
+        return Table([*headings, "Note"], rows)
+
+    def change_table(self) -> Table:
+        changes = self.summary.moved
+        spreads = [(each.ultimate_settlement or 0) * _SHOWN_SHARE for each in changes]
+        ultimate = [(each.ultimate_settlement_before, each.ultimate_settlement) for each in changes]
+        residual = [(each.residual_settlement_before, each.residual_settlement) for each in changes]
+        columns = {
+            "Plate": [each.plate for each in changes],
+            "New readings": [str(each.new_readings) for each in changes],
+            f"Ultimate ({self.unit})": list(map(_before_and_after, ultimate, spreads)),
+            f"Residual ({self.unit})": list(map(_before_and_after, residual, spreads)),
+        }
+        if any(each.probability is not None for each in changes):
+            columns["Chance of meeting"] = list(map(changed_chance, changes))
+        return Table.of_columns(columns)
+
+    def when_read(self, flag: Flag) -> str:
+        return flag.date or f"day {flag.check.at:g}"
 
 
-def met(probability: float) -> str:
-    return chance({"pf": probability, "method": "posterior"})
+def _met_from(place: Place) -> str:
+    if place.earliest is None or place.earliest.day is None:
+        return "not in sight"
+    return place.earliest.date or f"day {place.earliest.day:g}"
 
 
-def when(row: Row, key: str = "at") -> str:
-    return str(row.get("date") or f"day {row[key]:g}")
-
-
-def releasable(row: Row) -> bool:
-    return row["status"] == "done" and row.get("probability", 0) >= row.get("confidence", 0.9)
-
-
-def headlines(summary: Row) -> list[tuple[str, str, str]]:
-    done, found = [row for row in summary["plates"] if row["status"] == "done"], []
-    if judged := [row for row in done if "probability" in row]:
-        detail = f"with a chance of at least {judged[0].get('confidence', 0.9):.0%}"
-        found.append(
-            ("Plates that meet the limits", f"{sum(map(releasable, done))} of {len(summary['plates'])}", detail)
-        )
-    if done:
-        worst = max(done, key=lambda row: row["residual_settlement"]["mean"])
-        mean, limits = band(worst["residual_settlement"])
-        detail = f"at {worst['plate']}; 90% band {limits} {worst['unit']}"
-        found.append(("Largest residual settlement", f"{mean} {worst['unit']}", detail))
-    if young := sum("rests_on_priors" in row for row in done):
-        found.append(("Forecasts that rest mostly on the priors", str(young), "their readings say little yet"))
-    return [*found, readings_to_check(summary)]
-
-
-def readings_to_check(summary: Row) -> tuple[str, str, str]:
-    far = sum(row["far"] for row in summary["flags"])
-    detail = f"far outside their band; {len(summary['flags']) - far} more are outside it, as one in ten should be"
-    return "New readings to check", str(far), detail
-
-
-def note(row: Row, far: set[str]) -> str:
-    """`far` are the places with a reading far outside its band."""
-    if row["status"] != "done":
-        return "no forecast" if row["status"] == "failed" else "NOT CONVERGED"
-    if row["plate"] in far:
-        return "check reading"
-    return "mostly priors" if "rests_on_priors" in row else ""
-
-
-def moved_chance(row: Row) -> str:
-    return f"{met(row['probability_before'])} → {met(row['probability'])}" if "probability" in row else ""
-
-
-def plate_table(summary: Row, key: str = "plates") -> Table:
-    places, unit, far = summary[key], unit_of(summary), {row["plate"] for row in summary["flags"] if row["far"]}
-    judged, timed = (any(name in row for row in places) for name in ("probability", "earliest"))
-    headings = [key[:-1].capitalize(), *(["Last read", f"Reading ({unit})"] if key == "plates" else ["Fill as at"])]
-    headings += [f"Residual ({unit})", "90% band", f"Ultimate ({unit})"]
-    headings += ["Chance of meeting"] * judged + ["Met from"] * timed + ["Note"]
-    rows = []
-    for row in places:
-        if row["status"] == "failed":
-            rows.append([row["plate"], *[""] * (len(headings) - 2), "no forecast"])
-            continue
-        cells = [row["like"]] if "like" in row else [when(row, "after"), f"{row['settlement']:g}"]
-        cells += [*band(row["residual_settlement"]), band(row["ultimate_settlement"])[0]]
-        cells += [met(row["probability"]) if "probability" in row else ""] * judged
-        day = row.get("earliest")
-        cells += [row.get("earliest_date") or ("not in sight" if day is None else f"day {day:g}")] * timed
-        rows.append([row["plate"], *cells, note(row, far)])
-    return Table(headings, rows)
-
-
-def flag_table(summary: Row, heading: str = "Plate", read: Callable[[Row], str] = when) -> Table:
-    rows = [
-        [row["plate"], read(row), f"{row['observed']:g}", *band(row), f"{row['score']:+.1f}", "check" * row["far"]]
-        for row in summary["flags"]
-    ]
-    return Table([heading, "Read", f"Reading ({unit_of(summary)})", "Expected", "90% band", "Score", "Note"], rows)
-
-
-def moved_table(summary: Row) -> Table:
-    def pair(row: Row, key: str) -> str:
-        spread = row["ultimate_settlement"] / 30
-        return f"{figure(row[f'{key}_before'], spread)} → {figure(row[key], spread)}"
-
-    unit, judged = unit_of(summary), any("probability" in row for row in summary["moved"])
-    rows = [
-        [row["plate"], str(row["new_readings"]), pair(row, "ultimate_settlement"), pair(row, "residual_settlement")]
-        + [moved_chance(row)] * judged
-        for row in summary["moved"]
-    ]
-    headings = ["Plate", "New readings", f"Ultimate ({unit})", f"Residual ({unit})"]
-    return Table(headings + ["Chance of meeting"] * judged, rows)
-
-
-def differential_table(summary: Row) -> Table:
-    rows = [
-        [" less ".join(row["between"]), titled(row["quantity"], row["unit"]), when(row), *band(row)]
-        + [f"±{row['maximum']:g}", chance(row)]
-        for row in summary["differentials"]
-    ]
-    return Table(["Difference", "In", "On", "Forecast", "90% band", "Limit", "Chance of exceeding it"], rows, labels=2)
-
-
-def refitted(summary: Row, instrument: str) -> str:
-    places = [row for row in summary["plates"] if row["status"] != "failed"]
-    count = sum(row["plate"] in summary["refitted"] for row in places)
-    if not count:
-        return f"Nothing needed fitting: all {len(places)} {instrument}s were as kept from before."
-    rest = " The rest were as kept from before." if count < len(places) else ""
-    return f"Fitted {count} of {len(places)} {instrument}s.{rest}"
+def _before_and_after(means: tuple[float | None, float | None], spread: float) -> str:
+    return " → ".join(format_number(mean, spread) for mean in means)

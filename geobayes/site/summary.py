@@ -1,163 +1,287 @@
-"""A site's fits as one summary: the worst plates first, the readings that look wrong, and how forecasts moved."""
+"""A site's summary, as records. For a pit, the "plates" are its inclinometers."""
 
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Self
 
-import numpy as np
+from geobayes.cases.settlement.records import Hindcast
+from geobayes.records.base import Record, Row, as_plain, inline, optional
+from geobayes.records.diagnostics import Parameter
+from geobayes.records.fits import SUMMARY_FORMAT
+from geobayes.records.forecasts import Band, Forecast
+from geobayes.records.limits import EarliestDay, LimitResult
+from geobayes.records.notices import Notice, saved_notices, texts_of
+from geobayes.records.readings import FileAccount
+from geobayes.site.results import DifferentialResult, ReadingCheck
 
-from geobayes._utils.store import digest
-from geobayes._utils.versions import versions
-from geobayes.cases import days
-from geobayes.cases.base import Readings, Row
-from geobayes.cases.excavation.spec import Excavation
-from geobayes.cases.limits import governing
-from geobayes.cases.settlement.spec import SettlementCase
-from geobayes.site import pit_summary as walls
-from geobayes.site.fitting import Fitted
-from geobayes.site.records import Records
-
-FORMAT = 1
-FAR = 3.0  # normal score; an honest band puts one reading in 370 beyond it
-_BAND = ("mean", "sd", "q05", "q50", "q95")
-_ORDER = ("failed", "not converged", "done")
+USUAL_CONFIDENCE = 0.9  # with which limits should be met, where they do not say
 
 
-def summarise(records: Records, fitted: Fitted, previous: Row, seed: int, refitted: list[str]) -> Row:
-    """`previous` is the summary of the run before, or empty."""
-    points, before = {each.name: each for each in records.site.points}, _by_plate(previous)
-    places = [_place(name, records, fitted) for name in (*fitted.results, *fitted.failed)]
-    for row in places:
-        row |= {"x": points[row["plate"]].x, "y": points[row["plate"]].y} if row["plate"] in points else {}
-    places.sort(key=_badness)
-    named = [row["plate"] for row in places if row["status"] != "failed"]
-    origins = {name: fitted.readings[name].context.get("origin") for name in named}
-    flags = [
-        {"plate": name, **check, "far": abs(check["score"]) > FAR} | _dated(check["at"], origins[name])
-        for name in named
-        for check in _new(fitted.results[name].get("checks", []), before.get(name))
-        if not check["q05"] <= check["observed"] <= check["q95"]
-    ]
-    unsure = [row["plate"] for row in places if row["status"] == "not converged"]
-    warnings = [f"{row['plate']} has no forecast: {row['error']}." for row in places if row["status"] == "failed"]
-    warnings += [f"The fit of {name} did not converge. Do not rely on it." for name in unsure]
-    found: Row = {
-        "format": FORMAT,
-        "kind": records.case.kind,
-        "title": records.case.title,
-        "converged": fitted.converged and not unsure and not fitted.lost,
-        "warnings": [*warnings, *fitted.warnings, *records.case.cautions(), *records.notes],
-        "pooled": bool(fitted.parameters),
-        "parameters": fitted.parameters,
-        "plates": [row for row in places if row["plate"] not in points],
-        "points": [row for row in places if row["plate"] in points],
-        "forecasts": [{"plate": name, **row} for name in named for row in fitted.results[name]["forecasts"]],
-        "limits": [{"plate": name, **row} for name in named for row in fitted.results[name]["limits"]],
-        "differentials": fitted.differentials,
-        "flags": sorted(flags, key=lambda row: -abs(row["score"])),
-        "hindcasts": fitted.hindcasts,
-        "refitted": refitted,
-        "readings_file": Path(records.source).name,
-        "readings_account": records.account,
-        "seed": seed,
-        "versions": versions(),
-    }
-    found["moved"] = _moved(found, previous, fitted)
-    found["absent"] = sorted(before.keys() - {row["plate"] for row in places})
-    if found["absent"]:
-        found["warnings"].append(f"These were in the last run, and are now missing: {', '.join(found['absent'][:10])}.")
-    return found
+class Status(StrEnum):
+    """From worst to best."""
+
+    FAILED = "failed"
+    NOT_CONVERGED = "not converged"
+    DONE = "done"
 
 
-def fingerprint(records: Records, fitted: Fitted) -> str:
-    """Equal for two runs only if all that they would report is."""
-    case = records.case.model_dump(mode="json", exclude={"readings": True, "site": {"positions"}})
-    return digest(case, fitted.keys, fitted.failed, fitted.warnings, records.positions, records.notes, records.account)
+@dataclass(frozen=True)
+class BandAt(Record):
+    at: float
+    band: Band = inline()
 
 
-def _dated(day: float, origin: str | None) -> Row:
-    return {"date": days.date_of(day, origin)} if origin else {}
+@dataclass(frozen=True, kw_only=True)
+class PlateState(Record):
+    """A plate's last reading and what is to come. A point has no readings, and is `like` a plate in its fill."""
+
+    unit: str
+    like: str | None = optional()
+    readings: int | None = optional()
+    after: float | None = optional()
+    settlement: float | None = optional()
+    date: str | None = optional()
+    pooled: bool | None = optional()
+    residual_settlement: BandAt
+    ultimate_settlement: BandAt
+
+    @property
+    def movement(self) -> Band:
+        """That by which places are ranked."""
+        return self.residual_settlement.band
 
 
-def _place(name: str, records: Records, fitted: Fitted) -> Row:
-    row: Row = {"plate": name} | dict(zip("xy", records.positions.get(name, (None, None)), strict=True))
-    if name in fitted.failed:
-        return row | {"status": "failed", "error": fitted.failed[name]}
-    result, readings = fitted.results[name], fitted.readings[name]
-    row["status"] = "done" if result.get("converged", True) else "not converged"
-    if isinstance(records.case, Excavation):
-        row |= walls.about(readings, result["forecasts"])
-    else:
-        row |= _about_plate(records.case, readings, result)
-    if limits := [each for each in governing(result["limits"]) if each["pf"] is not None]:
-        row["probability"] = 1 - max(each["pf"] for each in limits)
-        if timed := [each for each in limits if "earliest" in each]:
-            latest = max(timed, key=lambda each: np.inf if each["earliest"] is None else each["earliest"])
-            row |= {key: latest[key] for key in ("earliest", "earliest_date", "confidence") if key in latest}
-    if result.get("rests_on_priors"):
-        row["rests_on_priors"] = True
-    return row | {"warnings": result.get("warnings", []), "key": fitted.keys[name]}
+@dataclass(frozen=True, kw_only=True)
+class WallState(Record):
+    """An inclinometer's reading at its last stage, its latest survey, and its next and final stage."""
+
+    unit: str
+    readings: int
+    pooled: bool
+    after: float | None = optional()
+    deflection: float | None = optional()
+    latest_date: str | None = optional()
+    latest_deflection: float | None = optional()
+    next_deflection: BandAt | None = optional()
+    final_deflection: BandAt
+
+    @property
+    def movement(self) -> Band:
+        return self.final_deflection.band
 
 
-def _about_plate(case: SettlementCase, readings: Readings, result: Row) -> Row:
-    row: Row = {"unit": readings.context["unit"]}
-    if "like" in readings.context:
-        row["like"] = readings.context["like"]
-    else:
-        own = [each for each in readings.rows if each["instrument"] == case.surface().name] or readings.rows
-        row |= {"readings": len(own), "after": own[-1]["at"], "settlement": own[-1]["value"]}
-        row |= _dated(own[-1]["at"], readings.context["origin"]) | {"pooled": "borrowed" in readings.context}
-    residuals = [each for each in result["curves"] if each["quantity"] == "residual_settlement"]
-    residual = next((each for each in residuals if each["at"] >= result["ready"] - 1e-3), residuals[-1])
-    for each in (residual, result["forecasts"][-1]):
-        row[each["quantity"]] = {key: each[key] for key in ("at", *_BAND)}
-    return row
+@dataclass(frozen=True, kw_only=True)
+class Place(Record):
+    """A plate, an inclinometer or a point. One that failed has an `error`, and no `state`.
+
+    `probability` is of meeting its least likely limit, and `earliest` is from when all are met. `key` changes with
+    anything that its numbers depend on.
+    """
+
+    name: str
+    x: float | None
+    y: float | None
+    status: Status
+    error: str | None = None
+    state: PlateState | WallState | None = None
+    probability: float | None = None
+    earliest: EarliestDay | None = None
+    rests_on_priors: bool = False
+    warnings: list[str] = field(default_factory=list)
+    key: str | None = None
+
+    @property
+    def confidence(self) -> float:
+        return self.earliest.confidence if self.earliest else USUAL_CONFIDENCE
+
+    @property
+    def meets_limits(self) -> bool:
+        return self.status is Status.DONE and (self.probability or 0) >= self.confidence
+
+    def as_row(self) -> Row:
+        row: Row = {"plate": self.name, "x": self.x, "y": self.y, "status": self.status.value}
+        if self.state is None:
+            return row | {"error": self.error}
+        row |= self.state.as_row()
+        if self.probability is not None:
+            row["probability"] = self.probability
+        if self.earliest:
+            row["earliest"] = self.earliest.day
+            if self.earliest.date:
+                row["earliest_date"] = self.earliest.date
+            row["confidence"] = self.earliest.confidence
+        if self.rests_on_priors:
+            row["rests_on_priors"] = True
+        return row | {"warnings": list(self.warnings), "key": self.key}
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> Self:
+        status = Status(row["status"])
+        state_type = WallState if "final_deflection" in row else PlateState
+        earliest = None
+        if "earliest" in row:
+            earliest = EarliestDay(row["confidence"], row["earliest"], row.get("earliest_date"))
+        return cls(
+            name=row["plate"],
+            x=row["x"],
+            y=row["y"],
+            status=status,
+            error=row.get("error"),
+            state=None if status is Status.FAILED else state_type.from_row(row),
+            probability=row.get("probability"),
+            earliest=earliest,
+            rests_on_priors=row.get("rests_on_priors", False),
+            warnings=list(row.get("warnings", ())),
+            key=row.get("key"),
+        )
 
 
-def _badness(row: Row) -> tuple[Any, ...]:
-    movement = row.get("residual_settlement") or row.get("final_deflection") or {"mean": 0}
-    return _ORDER.index(row["status"]), round(row.get("probability", 0), 3), -movement["mean"], row["plate"]
+@dataclass(frozen=True, kw_only=True)
+class Flag(Record):
+    """A new reading outside its band. One that is `far` outside should be checked."""
+
+    plate: str
+    check: ReadingCheck = inline()
+    far: bool
+    date: str | None = optional()
 
 
-def _by_plate(summary: Row) -> dict[str, Row]:
-    return {row["plate"]: row for key in ("plates", "points") for row in summary.get(key, [])}
+@dataclass(frozen=True, kw_only=True)
+class Change(Record):
+    """Mean forecasts before and after. `change` is in the ultimate settlement, or in the final deflection."""
+
+    plate: str
+    unit: str
+    new_readings: int
+    ultimate_settlement_before: float | None = optional()
+    ultimate_settlement: float | None = optional()
+    residual_settlement_before: float | None = optional()
+    residual_settlement: float | None = optional()
+    final_deflection_before: float | None = optional()
+    final_deflection: float | None = optional()
+    change: float
+    at: float | None = optional()  # the earlier run's furthest forecast
+    settlement_before: float | None = optional()
+    settlement: float | None = optional()
+    probability_before: float | None = optional()
+    probability: float | None = optional()
 
 
-def _new(checks: list[Row], before: Row | None) -> list[Row]:
-    """Those since the run before; and the latest in any case, which stays doubtful until there is another."""
-    since = (before or {}).get("after", np.inf)
-    return [each for each in checks[:-1] if each["at"] > since] + checks[-1:]
+@dataclass(frozen=True)
+class EarlierRun:
+    """What a run needs to know of the one before it."""
+
+    places: dict[str, Place]
+    forecasts: dict[str, list[Forecast]]
+
+    KEYS = ("plates", "points", "forecasts")  # of a summary's row
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> Self:
+        places = map(Place.from_row, [*row.get("plates", ()), *row.get("points", ())])
+        return cls({place.name: place for place in places}, _by_plate(row.get("forecasts", ()), Forecast))
 
 
-def _moved(now: Row, previous: Row, fitted: Fitted) -> list[Row]:
-    """For each place whose inputs changed, the largest move in its ultimate settlement first."""
-    before, rows = _by_plate(previous), []
-    furthest = {row["plate"]: row for row in previous.get("forecasts", []) if row["quantity"] == "settlement"}
-    for name, row in _by_plate(now).items():
-        old = before.get(name, {})
-        if "key" not in row or old.get("key") == row["key"] or old.get("unit") != row["unit"]:
-            continue
-        if ("final_deflection" in old) != ("final_deflection" in row):  # the folder held another kind of site
-            continue
-        moved = {"plate": name, "unit": row["unit"], "new_readings": row.get("readings", 0) - old.get("readings", 0)}
-        if "final_deflection" in row:
-            moved |= walls.moved(old, row)
-        else:
-            moved |= _plate_moved(old, row, furthest.get(name), fitted.results[name]["curves"])
-        if "probability" in old and "probability" in row:
-            moved |= {"probability_before": old["probability"], "probability": row["probability"]}
-        rows.append(moved)
-    return sorted(rows, key=lambda row: -abs(row["change"]))
+@dataclass(frozen=True, kw_only=True)
+class SiteSummary:
+    """`plates` are in order, the worst first. A result of format 1 has no `hindcasts`, and no account."""
+
+    kind: str
+    title: str
+    converged: bool
+    notices: list[Notice]
+    parameters: dict[str, Parameter]
+    plates: list[Place]
+    points: list[Place]
+    forecasts: dict[str, list[Forecast]]
+    limits: dict[str, list[LimitResult]]
+    differentials: list[DifferentialResult]
+    flags: list[Flag]
+    hindcasts: dict[str, list[Hindcast]] | None
+    refitted: list[str]
+    readings_file: str
+    readings_account: FileAccount | None
+    seed: int
+    versions: dict[str, str]
+    moved: list[Change]
+    absent: list[str]
+
+    @property
+    def is_pooled(self) -> bool:
+        return bool(self.parameters)
+
+    @property
+    def places(self) -> list[Place]:
+        return [*self.plates, *self.points]
+
+    @property
+    def to_check(self) -> set[str]:
+        """The places with a new reading far outside its band."""
+        return {flag.plate for flag in self.flags if flag.far}
+
+    def as_row(self) -> Row:
+        row = {
+            "format": SUMMARY_FORMAT,
+            "kind": self.kind,
+            "title": self.title,
+            "converged": self.converged,
+            "warnings": texts_of(self.notices),
+            "pooled": self.is_pooled,
+            "parameters": self.parameters,
+            "plates": self.plates,
+            "points": self.points,
+            "forecasts": named_rows(self.forecasts),
+            "limits": named_rows(self.limits),
+            "differentials": self.differentials,
+            "flags": self.flags,
+            "hindcasts": named_rows(self.hindcasts or {}),
+            "refitted": self.refitted,
+            "readings_file": self.readings_file,
+            "readings_account": self.readings_account or {},
+            "seed": self.seed,
+            "versions": self.versions,
+            "moved": self.moved,
+            "absent": self.absent,
+        }
+        if self.hindcasts is None:
+            del row["hindcasts"], row["readings_account"]
+        return dict(as_plain(row))
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> Self:
+        return cls(
+            kind=row["kind"],
+            title=row["title"],
+            converged=row["converged"],
+            notices=saved_notices(row["warnings"]),
+            parameters={name: Parameter.from_row(each) for name, each in row["parameters"].items()},
+            plates=list(map(Place.from_row, row["plates"])),
+            points=list(map(Place.from_row, row["points"])),
+            forecasts=_by_plate(row["forecasts"], Forecast),
+            limits=_by_plate(row["limits"], LimitResult),
+            differentials=list(map(DifferentialResult.from_row, row["differentials"])),
+            flags=list(map(Flag.from_row, row["flags"])),
+            hindcasts=_by_plate(row["hindcasts"], Hindcast) if "hindcasts" in row else None,
+            refitted=row["refitted"],
+            readings_file=row["readings_file"],
+            readings_account=FileAccount.from_row(row["readings_account"]) if row.get("readings_account") else None,
+            seed=row["seed"],
+            versions=row["versions"],
+            moved=list(map(Change.from_row, row["moved"])),
+            absent=row["absent"],
+        )
 
 
-def _plate_moved(old: Row, new: Row, furthest: Row | None, curves: list[Row]) -> Row:
-    """`furthest` is the earlier run's last forecast of the settlement, and `curves` are this run's."""
-    moved: Row = {}
-    for key in ("ultimate_settlement", "residual_settlement"):
-        moved |= {f"{key}_before": old[key]["mean"], key: new[key]["mean"]}
-    moved["change"] = moved["ultimate_settlement"] - moved["ultimate_settlement_before"]
-    if furthest:
-        curve = [each for each in curves if each.get("instrument") == furthest["instrument"]]
-        if curve and curve[0]["at"] <= furthest["at"] <= curve[-1]["at"]:
-            value = np.interp(furthest["at"], [each["at"] for each in curve], [each["mean"] for each in curve])
-            moved |= {"at": furthest["at"], "settlement_before": furthest["mean"], "settlement": float(value)}
-    return moved
+def named_rows(by_plate: Mapping[str, Iterable[Record]]) -> list[Row]:
+    """Each record's row, under a first key `plate`."""
+    return [{"plate": name, **record.as_row()} for name, records in by_plate.items() for record in records]
+
+
+def _by_plate[R: Record](rows: Iterable[Mapping[str, Any]], record_type: type[R]) -> dict[str, list[R]]:
+    by_plate: dict[str, list[R]] = {}
+    for row in rows:
+        own = dict(row)
+        name = own.pop("plate")
+        by_plate.setdefault(name, []).append(record_type.from_row(own))
+    return by_plate

@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 import pytest
 
 from geobayes._backend.batching import vectorise
-from geobayes._backend.interpreter import Interpreted
+from geobayes._backend.interpreter import InterpretedKernel
+from geobayes._backend.kernels import KernelGraph
 from geobayes._backend.recurrence import Recurrence
 
 STEPS = 40
@@ -31,9 +32,9 @@ def test_threads_that_share_an_interpreted_loop_each_get_their_own_answer(freque
     (balance,) = Recurrence(compound, 0, 1, 1, 1)(pt.zeros((STEPS, 0)), [pt.ones(STEPS)], [growth])
     growths = pt.dvector()
     (balances,) = vectorise([balance[-1]], {growth: growths})
-    call = Interpreted(growths, [], pt.zeros(()), balances).bind([], 50)
+    call = InterpretedKernel(KernelGraph(growths, pt.zeros(()), balances), []).bind([], 50)
 
     batches = np.random.default_rng(0).uniform(0.5, 0.9, (800, 1, 50))
     with ThreadPoolExecutor(4) as pool:
-        found = np.array(list(pool.map(lambda batch: call.rows(batch, 50), batches)))
+        found = np.array(list(pool.map(lambda batch: call.vectors(batch, 50), batches)))
     assert found == pytest.approx((1 - batches**STEPS) / (1 - batches))

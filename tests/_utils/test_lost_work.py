@@ -19,7 +19,8 @@ from typer.testing import CliRunner
 
 import geobayes as gb
 from geobayes._utils import atomic
-from geobayes.api import outputs, updating
+from geobayes.api import outputs
+from geobayes.cases import updating
 from geobayes.cli import app
 
 
@@ -127,7 +128,7 @@ def test_the_set_up_script_finds_the_environment_on_a_mock_of_windows(monkeypatc
 
 def test_an_emptied_cache_is_compiled_again(tmp_path):
     (tmp_path / "kernel.py").write_text(
-        "from geobayes.compiled.jit import njit\n@njit(cache=True)\ndef twice(x):\n    return 2 * x\n"
+        "from geobayes._backend.jit import njit\n@njit(cache=True)\ndef twice(x):\n    return 2 * x\n"
     )
     code = "import kernel; print(kernel.twice(2), sum(kernel.twice.stats.cache_hits.values()))"
 

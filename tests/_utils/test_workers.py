@@ -14,7 +14,8 @@ from conftest import ROOT, quietly
 from test_site import records
 
 import geobayes as gb
-from geobayes._utils.workers import LostWork, completed
+from geobayes._utils.pools import LostWork
+from geobayes._utils.workers import completed
 
 
 def dying(folder):

@@ -12,8 +12,7 @@ from conftest import ROOT, frame, quietly, settlements, words_of
 
 import geobayes as gb
 from geobayes._utils.atomic import write_files
-from geobayes.reporting import forecast_tables as words
-from geobayes.reporting import limit_tables as limit_words
+from geobayes.reporting.numbers import format_number, format_share_of_draws
 
 RELEASED = ROOT / "tests" / "formats"
 SITES = {"site-1": "P1 less P2", "pit-2": "Inclinometers, the worst first"}  # and some words of each one's report
@@ -136,9 +135,9 @@ def test_settlement_is_plotted_downwards_under_its_load(history):
 
 
 def test_digits_follow_the_uncertainty():
-    assert [words.figure(*each) for each in [(69.43, 14), (0.30297, 0.057), (546.2, 105), (-0.01, 5), (2.5e-9,)]] == [
+    assert [format_number(*each) for each in [(69.43, 14), (0.30297, 0.057), (546.2, 105), (-0.01, 5), (2.5e-9,)]] == [
         "69", "0.303", "550", "0.0", "2.5e-09",
     ]  # fmt: skip
-    assert [limit_words.chance({"method": "posterior", "pf": each}) for each in (1e-50, 0.0072, 0.324, 0.995, 1)] == [
+    assert [format_share_of_draws(each) for each in (1e-50, 0.0072, 0.324, 0.995, 1)] == [
         "below 0.1%", "0.72%", "32%", "99.50%", "above 99.9%",
     ]  # fmt: skip

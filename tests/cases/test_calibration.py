@@ -8,13 +8,14 @@ import oracle
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
-from conftest import frame, quietly
+from conftest import converged_or_not, frame, readings_of
 from scipy import stats
 
 import geobayes as gb
 from geobayes._backend.program import Program
-from geobayes.cases.settlement.model import Graph
-from geobayes.cases.settlement.schedule import Plan, Schedule
+from geobayes.cases.analysis import analysis_of
+from geobayes.cases.settlement.load_history import LoadHistory
+from geobayes.cases.settlement.schedule import Schedule
 from geobayes.inference import sampling
 from geobayes.inference.drift.filtering import NORMALS_PER_ROW
 from geobayes.inference.drift.terms import Rows
@@ -45,7 +46,7 @@ def test_truths_rank_uniformly_among_posterior_draws_and_bands_hold(tnec, sample
         shown[[4, 9]] = np.nan  # the last stage is to be forecast
         if np.isnan(shown).all() or np.nanmin(shown) < 0:  # choosing by the readings alone keeps ranks uniform
             continue
-        fit = quietly(gb.update, tnec, frame(shown), sampler=sampler, seed=len(ranks))
+        fit = converged_or_not(gb.update, tnec, frame(shown), sampler=sampler, seed=len(ranks))
         posterior, predictions = fit.trace["posterior"], fit.trace["predictions"]
         pairs = {name: (posterior[name], value) for name, value in truth.items()}
         pairs["settlement_bias"] = posterior["settlement_bias"][..., 2], bias[7]
@@ -68,10 +69,13 @@ def test_a_plates_true_inputs_rank_uniformly_among_posterior_draws():
     """Records of two lifts are drawn from the default priors, with blunders and abrupt movements."""
     days, case, rng = np.arange(0, 200, 14.0), gb.Plate(), np.random.default_rng(2018)
     fill = np.interp(days, [0, 14, 98, 112], [1, 3, 3, 5])
-    readings = case.read(pd.DataFrame({"time (day)": days, "settlement (mm)": days, "fill (m)": fill}))
-    graph, normals = Graph(case, readings), pt.dvector()
+    readings = readings_of(case, pd.DataFrame({"time (day)": days, "settlement (mm)": days, "fill (m)": fill}))
+    graph, normals = analysis_of(case).build(readings), pt.dvector()
     simulating = Program(graph.model, {"record": graph.simulated(normals, blunders=True)}, normals)
-    fitting, table = case.analysis().programs(readings).fitting, Schedule(Plan(case, readings)).data["row_table"]
+    fitting, table = (
+        analysis_of(case).programs(readings).fitting,
+        Schedule(LoadHistory(case, readings)).data["row_table"],
+    )
     truths = rng.standard_normal((1, PLATES, fitting.size))
     records = simulating.evaluate(truths, rng.standard_normal((1, PLATES, NORMALS_PER_ROW * len(table))))["record"]
 
@@ -79,7 +83,7 @@ def test_a_plates_true_inputs_rank_uniformly_among_posterior_draws():
     for truth, record in zip(truths[0], records[0], strict=True):
         table[:, Rows._fields.index("reading")] = record
         program = fitting.with_data({"row_table": table})
-        points = sampling.draw(program, gb.Metropolis(chains=2, tune=6000, draws=300, thin=20), rng)[0]
+        points = sampling.run_chains(program, gb.Metropolis(chains=2, tune=6000, draws=300, thin=20), rng)[0]
         log_density = program.density(gradient=False)
         draws = points.reshape(-1, fitting.size)
         ranks.append([*(draws < truth).mean(axis=0), np.mean(log_density(draws) < log_density(truth[None]))])

@@ -7,14 +7,14 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from conftest import ROOT, frame, quietly, settlements
+from conftest import ROOT, frame, input_warnings, quietly, settlements
 from problems import TANK
 from problems import tank as tank_margin
 from scipy import optimize, stats
 from typer.testing import CliRunner
 
 import geobayes as gb
-from geobayes.cases import assessment
+from geobayes.cases import subject
 from geobayes.cli import app
 
 MODELS = ROOT / "models"
@@ -96,7 +96,7 @@ def test_a_column_wider_than_its_cell_is_never_nan(tank):
     expected = np.mean(mv / (1 + (concentration.clip(1e-12) - 1) * share) > 0.25)
     assert gb.assess(wide, "settlement", method="monte_carlo").pf == pytest.approx(expected, rel=0.04)
     assert 0 < gb.assess(wide, "consolidation", method="monte_carlo").pf < 0.1
-    assert "held at the end of its range" in wide.cautions()[0]
+    assert "held at the end of its range" in input_warnings(wide)[0]
 
 
 def test_designs_of_spacing_and_waiting_time_meet_their_targets(tank, tank_run):
@@ -247,7 +247,7 @@ def test_a_refit_that_does_not_converge_marks_its_row_and_keeps_the_rest(tnec, h
             raise gb.ConvergenceError("the fit to the readings did not converge")
         return history[-1].trace["posterior"].to_dataset()
 
-    monkeypatch.setattr(assessment, "converged_posterior", refit)
+    monkeypatch.setattr(subject, "converged_posterior", refit)
     limit = {"quantity": "settlement", "maximum": 80}
     with pytest.warns(gb.GeobayesWarning, match="no answer at 40. .*did not converge"):
         swept = gb.sweep(history[-1], "width", [35, 40, 45], limit=limit, method="monte_carlo")

@@ -7,14 +7,14 @@ import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from conftest import ROOT, quietly, words_of
+from conftest import ROOT, quietly, readings_of, words_of
 from test_consolidation import DRAINS, LINEAR
 from test_settlement import DAYS, PLATE, record, settlement, truth
 
 import geobayes as gb
+from geobayes.cases.analysis import analysis_of
 from geobayes.cases.settlement.hindcast import with_a_cut_after_filling
-from geobayes.cases.settlement.model import Graph
-from geobayes.cases.settlement.schedule import Plan
+from geobayes.cases.settlement.load_history import LoadHistory
 from geobayes.mechanics import consolidation, draining
 
 SETTLEMENT = "settlement (mm)"
@@ -31,11 +31,12 @@ def width(fit, day):
 
 
 def test_separate_sublayers_settle_as_the_layered_solver_has_them():
-    graph = Graph(PLATE, PLATE.read(record()))
+    graph = analysis_of(PLATE).build(readings_of(PLATE, record()))
     days, fill = pt.constant(np.geomspace(1, 40, 30)), pt.constant(np.interp(range(30), [0, 5, 20, 22], [1, 6, 6, 3]))
+    steps = consolidation.Steps(days, fill, drains=pt.ones(30), vacuum=pt.zeros(30))
     states = (
-        draining.consolidate(graph.column, 3, days, fill),
-        consolidation.consolidate(graph.column, days, fill, pt.ones(30), pt.zeros(30)),
+        draining.consolidate(graph.ground.column, steps, count=3),
+        consolidation.consolidate(graph.ground.column, steps),
     )
     outputs = graph.model.replace_rvs_by_values([each.strain for each in states])
     ours, layered = pytensor.function(graph.model.value_vars, outputs, mode="FAST_COMPILE")(np.linspace(-1, 1, 15))
@@ -91,7 +92,10 @@ def test_a_forecast_from_the_priors_says_so_in_its_headline(tmp_path):
 
 @pytest.mark.slow
 def test_a_reports_earlier_forecasts_are_those_of_a_backtest():
-    rows = PLATE.analysis().hindcasts(PLATE.read(record()), [0.75], PLATE.sampler, seed=0)
+    rows = [
+        each.as_row()
+        for each in analysis_of(PLATE).hindcasts(readings_of(PLATE, record()), [0.75], PLATE.sampler, seed=0)
+    ]
     expected = gb.backtest(PLATE, record(), cuts=210).forecasts.query("at == 280").set_index("method")
     ours = expected.loc["geobayes"]
     assert [(row["after"], row["at"]) for row in rows] == [(210, 245), (210, 280)]
@@ -148,7 +152,7 @@ def test_each_kind_has_its_own_error_defaults_and_none_without_a_rate():
 
 def test_one_earlier_forecast_is_made_after_the_last_lift_where_the_record_allows():
     def shares(last_day):
-        return with_a_cut_after_filling([0.5, 0.75], Plan(PLATE, PLATE.read(record()[last_day >= DAYS])))
+        return with_a_cut_after_filling([0.5, 0.75], LoadHistory(PLATE, readings_of(PLATE, record()[last_day >= DAYS])))
 
     assert shares(203) == [0.5, pytest.approx((147 + 203) / 2 / 203)]
     assert shares(161) == shares(133) == [0.5, 0.75]

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, quietly, shared_data, words_of
+from conftest import ROOT, input_warnings, quietly, readings_of, shared_data, words_of
 from scipy import stats
 from sheets import FAULTS
 from test_cli import OUTPUTS, geobayes
@@ -17,10 +17,11 @@ from test_consolidation import DRAINS, EXACT, LINEAR, hansbo_rate
 
 import geobayes as gb
 from geobayes._backend.program import Program
-from geobayes.api import outputs
-from geobayes.api.backtesting import _score
+from geobayes.api.backtest_scores import Prediction
 from geobayes.api.results import as_history
-from geobayes.cases.settlement.schedule import Plan
+from geobayes.cases.reader import reader_of
+from geobayes.cases.settlement.load_history import LoadHistory
+from geobayes.cli.running import write_history
 
 PLATE = gb.Plate(sampler={"method": "metropolis", "tune": 6000, "thin": 15})
 MODELS = ROOT / "models"
@@ -128,7 +129,7 @@ def test_without_fill_only_the_record_since_it_last_sped_up_is_fitted():
 )
 def test_what_needs_the_fill_is_refused_without_it_before_any_fit(asked):
     with pytest.raises(gb.InputError, match="needs the fill"):
-        PLATE.replace(**asked).read(record().drop(columns="fill (m)"))
+        readings_of(PLATE.replace(**asked), record().drop(columns="fill (m)"))
 
 
 @pytest.mark.unreal_soil
@@ -192,7 +193,7 @@ def test_a_record_that_cannot_be_forecast_exits_2(tmp_path, text, message):
 
 
 def test_every_spelling_of_a_record_reads_alike():
-    rows, expected = record(), PLATE.read(record())
+    rows, expected = record(), readings_of(PLATE, record())
     dates = pd.Timestamp("2024-01-15") + pd.to_timedelta(DAYS, unit="D")
     spellings = [
         rows.assign(**{"settlement (mm)": -rows["settlement (mm)"]}),
@@ -205,23 +206,23 @@ def test_every_spelling_of_a_record_reads_alike():
         rows.assign(**{"time (day)": dates}).rename(columns={"time (day)": "Time"}),
         rows.drop(columns="time (day)").assign(Date=dates.strftime("%d.%m.%Y"), Time="10:30"),
         rows.assign(**{"fill (m)": 18 * rows["fill (m)"]}).rename(columns={"fill (m)": "surcharge (kPa)"}),
-        PLATE.table(expected),
+        reader_of(PLATE).table(expected),
     ]
     for spelling in spellings:
-        found = PLATE.read(spelling)
-        assert (found.rows, found.context["fill"]) == (expected.rows, expected.context["fill"]), list(spelling)
+        found = readings_of(PLATE, spelling)
+        assert (found.rows, found.context.fill) == (expected.rows, expected.context.fill), list(spelling)
 
 
 def test_surveyed_noise_is_taken_out_of_the_fill_but_not_a_lift_or_a_removal():
     rows = record().assign(**{"fill (m)": np.interp(DAYS, [70, 77, 210, 217], [3, 3.5, 3.5, 2.5])})
     rows["fill (m)"] += np.random.default_rng(2).normal(0, 0.04, len(DAYS)) + 1.0 * (DAYS == 140)
-    plan = Plan(PLATE, PLATE.read(rows))
+    plan = LoadHistory(PLATE, readings_of(PLATE, rows))
     assert plan.changes() == [(70, 77), (210, 217)]
     assert plan.fill([0, 140, 280]) == pytest.approx([3, 3.5, 2.5], abs=0.04)
 
 
 def test_lifts_closer_than_a_time_step_keep_their_dates():
-    plan = Plan(PLATE, PLATE.read(record(np.arange(0, 20, 0.1))))
+    plan = LoadHistory(PLATE, readings_of(PLATE, record(np.arange(0, 20, 0.1))))
     assert plan.fill([3.5, 7, 15]) == pytest.approx([1.5, 3, 3])
 
 
@@ -291,9 +292,9 @@ def test_the_earliest_removal_is_for_the_surcharge_left_on_until_then():
 
 def test_an_input_that_no_soil_has_gets_a_warning():
     case = gb.load(FAULTS / "early_removal.toml")
-    assert not case.cautions()
+    assert not input_warnings(case)
     in_other_units = case.layers[1].replace(cv=1e-6, unit_weight=29)
-    found = case.replace(layers=[case.layers[0], in_other_units], fill_unit_weight=1.8).cautions()
+    found = input_warnings(case.replace(layers=[case.layers[0], in_other_units], fill_unit_weight=1.8))
     assert [text.split(" is ")[0] for text in found] == ["fill_unit_weight", "layer_2_unit_weight", "layer_2_cv"]
     assert "1e-06 m2/year, far outside" in found[-1]
 
@@ -374,7 +375,7 @@ def test_a_chinese_or_korean_name_stays_as_typed(tmp_path):
     name = "沉降板 침하판"
     case = gb.load(FAULTS / "early_removal.toml").replace(instruments=[{"name": name}, {"name": "deep", "depth": 2}])
     with warnings.catch_warnings(action="error", category=UserWarning):
-        outputs.write_outputs(as_history(gb.update(case)), tmp_path)
+        write_history(as_history(gb.update(case)), tmp_path)
     assert (tmp_path / "forecast.csv").read_bytes().startswith(codecs.BOM_UTF8)
     assert name in set(pd.read_csv(tmp_path / "forecast.csv")["instrument"])
     figures = re.findall(r"base64,([^\"]*)", (tmp_path / "report.html").read_text(encoding="utf-8"))
@@ -417,7 +418,7 @@ def test_a_backtest_sees_no_later_reading_and_scores_all_three_methods():
     assert first.scores["coverage"][0] >= 0.8
     assert second.scores["coverage"][0] == 0
     assert list(second.scores["error"]) == pytest.approx([500] * 3, abs=30)
-    assert PLATE.backtest_cuts(PLATE.read(record())) == [137, 180.25, 213.5]
+    assert reader_of(PLATE).backtest_cuts(readings_of(PLATE, record())) == [137, 180.25, 213.5]
 
 
 def test_the_backtest_command_on_an_excavation(model_file, tmp_path, history):
@@ -430,7 +431,7 @@ def test_the_backtest_command_on_an_excavation(model_file, tmp_path, history):
 def test_crps_equals_the_normals_closed_form():
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
     exact = 0.7 * (2 * stats.norm.cdf(0.7) - 1) + 2 * stats.norm.pdf(0.7) - 1 / np.sqrt(np.pi)
-    assert _score(draws, 0.7)["crps"] == pytest.approx(exact, abs=1e-3)
+    assert Prediction.of_draws(draws, 0.7).crps == pytest.approx(exact, abs=1e-3)
 
 
 @pytest.mark.slow
@@ -454,7 +455,7 @@ def test_an_embankments_gradient_equals_finite_differences_with_every_feature():
     program = Program(case.build())
     density, point = program.density(gradient=True), np.random.default_rng(0).normal(0, 0.3, program.size)
     steps = 1e-6 * np.eye(program.size)
-    assert density.both(point)[1] == pytest.approx(
+    assert density.at(point)[1] == pytest.approx(
         (density(point + steps) - density(point - steps)) / 2e-6, rel=1e-3, abs=1e-4
     )
 

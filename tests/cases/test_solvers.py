@@ -9,11 +9,12 @@ import oracle
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
-from conftest import ROOT, quietly
+from conftest import ROOT, quietly, readings_of
 from scipy import stats
 from typer.testing import CliRunner
 
 import geobayes as gb
+from geobayes.api.results import result_of
 from geobayes.cases.solver.running import Runner
 from geobayes.cli import app
 
@@ -100,7 +101,7 @@ def test_a_saved_fit_keeps_its_surface_and_not_its_code(profile, tmp_path):
     profile[0].save(tmp_path / "result.nc")
     again = gb.load_fit(tmp_path / "result.nc")
     assert quietly(gb.assess, again).beta == pytest.approx(profile[0].limits["beta"][0])
-    assert again.case.read(again.readings).rows == profile[0]._given().rows
+    assert readings_of(again.case, again.readings).rows == result_of(profile[0]).readings.rows
     gb.report(again, tmp_path / "report.html")
     assert "Whole profiles" in (tmp_path / "report.html").read_text(encoding="utf-8")
     with pytest.raises(gb.InputError, match="does not hold its solver's code"):

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import ROOT, quietly, shared_data
+from conftest import ROOT, notes_of, quietly, readings_of, shared_data
 from scipy import stats
 
 import geobayes as gb
+from geobayes.cases.strength.mechanism import likeliest
 
 FOLDER = ROOT / "models" / "storebaelt"
 SYNTHETIC = runpy.run_path(FOLDER / "generate.py")
@@ -109,9 +110,7 @@ def test_the_next_sounding_cuts_the_variance_that_it_claims(fit):
 
 
 def test_the_foundations_pf_matches_a_direct_calculation(fit):
-    from geobayes.cases.strength import foundation
-
-    mechanism = foundation.likeliest(gb.FittedField(fit)._grounds, 0.0)[0]
+    mechanism = likeliest(gb.FittedField(fit)._posterior, 0.0)[0]
     (mean, spread), rng = true_field(mechanism.points), np.random.default_rng(0)
     parts = mechanism.weights * np.exp(mean + np.diag(spread) / 2)
     scores = rng.standard_normal((4, 1_000_000))
@@ -119,7 +118,8 @@ def test_the_foundations_pf_matches_a_direct_calculation(fit):
         mean=15, cov=0.1
     ).form().frozen().ppf(stats.norm.cdf(scores[1]))
     fails = (
-        mechanism.ends(0.5 + 0.0375 * scores[2], 12) * dissipation < (14_000 + 1400 * scores[3]) * mechanism.figure.down
+        mechanism.end_correction(0.5 + 0.0375 * scores[2], 12) * dissipation
+        < (14_000 + 1400 * scores[3]) * mechanism.figure.down
     )
     first, sampled = fit.summary()["limits"]
     assert sampled["pf"] == pytest.approx(fails.mean(), rel=0.1)
@@ -203,7 +203,7 @@ def test_what_is_left_out_is_reported():
             "qc (MPa)": [1, 1, -0.1],
         }
     )
-    notes = " ".join(small(top=0.5).read(pd.concat([CPTS, extra])).notes)
+    notes = " ".join(notes_of(readings_of(small(top=0.5), pd.concat([CPTS, extra]))))
     assert all(
         text in notes
         for text in (
@@ -213,9 +213,9 @@ def test_what_is_left_out_is_reported():
         )
     )
     with pytest.raises(gb.InputError, match="exclude: there is no test 'C9'"):
-        small(exclude=["C9"]).read(CPTS)
+        readings_of(small(exclude=["C9"]), CPTS)
     with pytest.raises(gb.InputError, match="has no CPT readings from 20 to 30 m"):
-        small(top=20, base=30).read(CPTS)
+        readings_of(small(top=20, base=30), CPTS)
 
 
 def test_the_shipped_site_is_its_seeds():

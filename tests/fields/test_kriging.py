@@ -9,7 +9,7 @@ from scipy import integrate, optimize, stats
 
 from geobayes.fields import cleaning, markov
 from geobayes.fields.correlation import Kernel
-from geobayes.fields.kriging import Kriged, Separable, apart
+from geobayes.fields.kriging import Kriged, Separable, distances_between
 from geobayes.mechanics.rupture import rupture, stress_under_rectangle
 
 POSITIONS = np.array([[0, 0], [3, 1], [3, 1], [8, -2], [5, 6.0]])  # one position is probed twice
@@ -37,7 +37,7 @@ def soundings(ragged):
 def test_the_likelihood_and_its_gradient_equal_the_dense_ones(ragged, count):
     (values, read), x = soundings(ragged), pt.dvector()
     parts = [Separable(Kernel(), x[0], x[1], x[2], x[3]), Separable(Kernel(), x[0], x[4], 0.4, 1.0)][:count]
-    across = pt.stack([part.across(apart(POSITIONS, POSITIONS), np.eye(5)) for part in parts])
+    across = pt.stack([part.across(distances_between(POSITIONS, POSITIONS), np.eye(5)) for part in parts])
     graph = markov.log_likelihood(np.nan_to_num(values) - x[6], np.isfinite(values) * 1.0, across, x[3], x[5])
     start, mode = np.array([9, 0.5, 0.2, 0.8, 0.3, NOISE, 0.1]), "FAST_COMPILE"
     covariance = dense(count, read, read) + NOISE * np.eye(len(read))

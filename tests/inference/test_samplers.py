@@ -8,12 +8,11 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from conftest import quietly
 from pytensor.gradient import verify_grad
 from scipy import stats
 
 import geobayes as gb
-from geobayes._backend.gaussian import NormalDensity
+from geobayes._backend.gaussian import normal_density
 from geobayes._backend.program import Program
 from geobayes.inference import diagnostics, mixture, sampling
 
@@ -57,7 +56,7 @@ def improper():
 
 def run(model, sampler, seed=0):
     names = [variable.name for variable in model.free_RVs]
-    return sampling.fit(Program(model), names, sampler, 0, np.random.default_rng(seed))
+    return sampling.sample_posterior(sampling.Target(Program(model), names, np.random.default_rng(seed)), sampler)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +66,7 @@ def run(model, sampler, seed=0):
 def test_a_sampler_recovers_a_known_distribution(sampler, target):
     model, exact = target()
     result = run(model, SAMPLERS[sampler])
-    assert result.diagnostics["failures"] == []
+    assert result.diagnostics.failures == []
     draws = dict(diagnostics.elements(result.posterior))
     for name, distribution in exact.items():
         for share in (0.05, 0.5, 0.95):
@@ -89,7 +88,7 @@ def test_the_random_walk_accepts_as_theory_says(scale):
     with pm.Model() as model:
         pm.Normal("x", 500, 80)
     result = run(model, gb.Metropolis(proposal="random_walk", scale=scale, tune=100))
-    assert result.diagnostics["acceptance"] == pytest.approx(2 / np.pi * np.arctan(2 / np.sqrt(scale)), abs=0.015)
+    assert result.diagnostics.acceptance == pytest.approx(2 / np.pi * np.arctan(2 / np.sqrt(scale)), abs=0.015)
 
 
 def test_a_model_written_with_named_dimensions():
@@ -124,8 +123,25 @@ def test_both_samplers_return_the_same_tree_with_arvizs_own_figures():
     ours = comparison.metropolis.parameters.loc["rate"]
     assert ours["r_hat"] == pytest.approx(az.rhat(metropolis)["rate"].item())
     assert ours["ess"] == pytest.approx(az.ess(metropolis)["rate"].item())
-    loo = sum(az.loo(metropolis, var_name=name).elpd for name in ("y", "count"))
-    assert comparison.metropolis.summary()["diagnostics"]["loo"]["elpd"] < loo
+
+
+def test_leave_one_out_has_the_value_that_a_conjugate_model_gives_exactly():
+    """Given the others, a reading of a normal mean is normal, and a count of a gamma rate is negative binomial."""
+    counts = np.array([1, 0, 2, 4])
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu", 0, 2), 1, observed=DATA)
+        pm.Poisson("count", pm.Gamma("rate", 2, 1), observed=counts)
+    precision = 0.25 + len(DATA) - 1
+    of_readings = stats.norm.logpdf(DATA, (DATA.sum() - DATA) / precision, np.sqrt(1 + 1 / precision))
+    of_counts = stats.nbinom.logpmf(counts, 2 + counts.sum() - counts, len(counts) / (len(counts) + 1))
+    exact = np.r_[of_readings, of_counts]
+
+    fit = gb.update(model, sampler="metropolis")
+    ours = fit.summary()["diagnostics"]["loo"]
+    assert ours["elpd"] == pytest.approx(exact.sum(), abs=0.15)
+    assert ours["se"] == pytest.approx(np.sqrt(len(exact) * exact.var()), abs=0.1)
+    by_arviz = sum(az.loo(fit.trace, var_name=name).elpd for name in ("y", "count"))
+    assert ours["elpd"] == pytest.approx(by_arviz, abs=0.02)
 
 
 def test_a_comparison_notices_a_small_disagreement(tnec):
@@ -167,7 +183,8 @@ def test_chains_in_separate_modes_are_marked(sampler):
 def test_divergences_are_marked():
     with pm.Model() as model:
         pm.Potential("wall", pt.switch(pm.Normal("x") > 0, 0, -np.inf))
-    fit = quietly(gb.update, model)
+    with pytest.warns(gb.ConvergenceWarning):
+        fit = gb.update(model)
     assert not fit.converged
     assert "divergent transitions" in fit.warnings[0]
 
@@ -175,10 +192,10 @@ def test_divergences_are_marked():
 def test_a_mixtures_quantiles_and_tail_are_exact():
     means, sds = np.array([[0.0, 10, 10, 100]] * 2), np.array([[1, 0.01, 5, 30.0]] * 2)
     row = mixture.describe(means, sds)
-    held = [stats.norm.cdf(row[key], means, sds).mean() for key in ("q05", "q50", "q95")]
+    held = [stats.norm.cdf(quantile, means, sds).mean() for quantile in (row.q05, row.q50, row.q95)]
     assert held == pytest.approx([0.05, 0.5, 0.95], abs=1e-4)
-    assert mixture.exceedance(np.zeros((2, 50)), np.ones((2, 50)), 50.0)["beta"] == pytest.approx(50)
-    assert mixture.exceedance(np.zeros((2, 50)), np.ones((2, 50)), -50.0)["beta"] == pytest.approx(-50)
+    assert mixture.exceedance(np.zeros((2, 50)), np.ones((2, 50)), 50.0).beta == pytest.approx(50)
+    assert mixture.exceedance(np.zeros((2, 50)), np.ones((2, 50)), -50.0).beta == pytest.approx(-50)
 
 
 def test_the_normal_density_equals_scipys_and_has_the_right_derivatives():
@@ -186,7 +203,7 @@ def test_the_normal_density_equals_scipys_and_has_the_right_derivatives():
     root, residual = rng.normal(size=(5, 5)), rng.normal(size=5)
 
     def outputs(residual, root):
-        return NormalDensity()(residual, root @ root.T + np.eye(5))
+        return normal_density(residual, root @ root.T + np.eye(5))
 
     covariance = root @ root.T + np.eye(5)
     density, _, precision = pytensor.function([], outputs(residual, root), mode="FAST_COMPILE")()
@@ -194,4 +211,4 @@ def test_the_normal_density_equals_scipys_and_has_the_right_derivatives():
     assert precision == pytest.approx(np.linalg.inv(covariance))
     for index in range(3):
         verify_grad(lambda *x, index=index: outputs(*x)[index], [residual, root], rng=rng, mode="FAST_COMPILE")
-    assert NormalDensity()(np.ones(2), np.ones((2, 2)))[0].eval(mode="FAST_COMPILE") == -np.inf
+    assert normal_density(np.ones(2), np.ones((2, 2)))[0].eval(mode="FAST_COMPILE") == -np.inf

@@ -13,9 +13,10 @@ from geobayes._backend.program import Program
 from geobayes._utils import units
 from geobayes.priors import maps
 from geobayes.priors.correlation import cholesky_factor
-from geobayes.priors.families import FAMILIES
-from geobayes.priors.inputs import Input, Measure, marginal
+from geobayes.priors.distribution import FAMILIES
+from geobayes.priors.inputs import Input
 from geobayes.priors.joint import JointPrior
+from geobayes.priors.measure import Measure, marginal
 
 ANY = Measure("")
 BY_MOMENTS = [

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import quietly, shared_data
+from conftest import notes_of, quietly, readings_of, shared_data
 from sheets import FAULTS
 
 import geobayes as gb
@@ -125,8 +125,8 @@ def test_all_holes_are_on_one_grid_and_uneven_ground_gets_a_warning():
         table = gb.read_cpt(FAULTS / "two_grids.ags")
     assert table.groupby("id")["x"].first().to_dict() == {"A": 10, "B": 30, "C": 20}
     case = gb.StrengthField(top=0.5, base=2.5)
-    assert any("ground levels differ" in note for note in case.read(FAULTS / "two_grids.ags").notes)
-    assert not case.replace(exclude=["B"]).read(FAULTS / "two_grids.ags").notes
+    assert any("ground levels differ" in note for note in notes_of(readings_of(case, FAULTS / "two_grids.ags")))
+    assert not readings_of(case.replace(exclude=["B"]), FAULTS / "two_grids.ags").notices
 
 
 def test_degrees_are_projected_to_metres(tmp_path):

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 import openpyxl
 import pytest
+from conftest import notes_of
 from sheets import (
     CHANGE,
     DATES,
@@ -36,8 +37,8 @@ PLAIN = SETTLEMENT | {"Fill (m)": FILL}
 
 
 def assert_notes(found, *patterns):
-    assert len(found.notes) == len(patterns), found.notes
-    for note, pattern in zip(found.notes, patterns, strict=True):
+    assert len(notes_of(found)) == len(patterns), notes_of(found)
+    for note, pattern in zip(notes_of(found), patterns, strict=True):
         assert re.search(pattern, note), note
 
 

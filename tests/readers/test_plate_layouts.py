@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from conftest import notes_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sheets import FAULTS, assert_control, fills, millimetres, plates, read, rows_of, save
@@ -155,7 +156,7 @@ def test_records_come_back_from_any_layout(tmp_path_factory, layout, seed):
         found = read(path, decimal=",")
 
     assert list(plates(found)) == (names if len(names) > 1 else [""])
-    assert not found.notes
+    assert not notes_of(found)
     for readings, own in zip(plates(found).values(), records, strict=True):
         assert readings.stages() == [(each - dates[0]).days for each in dates]
         assert millimetres(readings) == pytest.approx(own["total"])

@@ -7,6 +7,7 @@ from datetime import datetime
 import openpyxl
 import pandas as pd
 import pytest
+from conftest import notes_of, readings_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -24,13 +25,13 @@ def read(tnec, tmp_path):
     def read(content, **options):
         path = tmp_path / "site.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return tnec.read(gb.ReadingsFile(file=path, **options))
+        return readings_of(tnec, gb.ReadingsFile(file=path, **options))
 
     return read
 
 
 def values(readings):
-    return [(row["quantity"], row["at"], pytest.approx(row["value"])) for row in readings.rows]
+    return [(row.quantity, row.at, pytest.approx(row.value)) for row in readings.rows]
 
 
 def workbook(path, **sheets):
@@ -73,7 +74,7 @@ SAME = {
 @pytest.mark.parametrize("name", SAME)
 def test_a_file_as_people_save_it_reads_as_the_clean_one(read, name):
     readings = read(SAME[name])
-    assert (values(readings), readings.notes) == (EXPECTED, ())
+    assert (values(readings), readings.notices) == (EXPECTED, ())
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, name):
 def test_what_is_assumed_or_passed_over_is_said(read, content, note):
     readings = read(content)
     assert values(readings) == EXPECTED
-    assert [note in each for each in readings.notes] == [True]
+    assert [note in each for each in notes_of(readings)] == [True]
 
 
 @pytest.mark.parametrize(
@@ -137,10 +138,10 @@ def test_options_settle_what_is_open(read):
 
 def test_dates_are_kept_and_ambiguous_ones_name_their_option(read):
     content = "date," + HEAD + "03/04/2024,8.6,18\n"
-    assert "3 April 2024 or 4 March 2024" in read(content).notes[0]
-    assert "--date-order" in read(content).notes[0]
-    assert read(content, date_order="mdy").rows[0]["date"] == "2024-03-04"
-    assert read(content + "25/04/2024,11.8,30\n").rows[0]["date"] == "2024-04-03"
+    assert "3 April 2024 or 4 March 2024" in notes_of(read(content))[0]
+    assert "--date-order" in notes_of(read(content))[0]
+    assert read(content, date_order="mdy").rows[0].date == "2024-03-04"
+    assert read(content + "25/04/2024,11.8,30\n").rows[0].date == "2024-04-03"
 
 
 @pytest.mark.parametrize(
@@ -174,7 +175,7 @@ def test_no_text_crashes_the_reader(tnec, tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text(HEAD + text)
     try:
-        assert all(math.isfinite(row["value"]) for row in tnec.read(path).rows)
+        assert all(math.isfinite(row.value) for row in readings_of(tnec, path).rows)
     except gb.InputError as error:
         assert error.file == str(path)
 
@@ -197,8 +198,8 @@ def test_a_dataframe_is_read_and_left_unchanged(tnec):
     frame = pd.DataFrame(ROWS[1:], columns=["depth", "settlement", "deflection"])
     before = frame.copy()
     for given_as in (frame, frame.set_index("depth"), frame.convert_dtypes()):
-        readings = tnec.read(given_as)
-        assert (values(readings), readings.notes) == (EXPECTED, ())
+        readings = readings_of(tnec, given_as)
+        assert (values(readings), readings.notices) == (EXPECTED, ())
     assert frame.equals(before)
 
 
@@ -206,7 +207,7 @@ def test_files_past_the_size_limits_are_refused(tnec, read, tmp_path):
     with (huge := tmp_path / "huge.csv").open("wb") as stream:
         stream.truncate(grid.MAX_BYTES + 1)
     with pytest.raises(gb.InputError, match="limit of 50 MB"):
-        tnec.read(huge)
+        readings_of(tnec, huge)
     with pytest.raises(gb.InputError, match="limit of 1,000,000 rows"):
         read(HEAD + "8.6,1\n" * grid.MAX_ROWS)
     with pytest.raises(gb.InputError, match="limit of 5,000 columns"):
@@ -214,4 +215,4 @@ def test_files_past_the_size_limits_are_refused(tnec, read, tmp_path):
     with zipfile.ZipFile(packed := tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("sheet.xml", bytes(grid.MAX_UNPACKED_BYTES + 1))
     with pytest.raises(gb.InputError, match="unpacks to more than"):
-        tnec.read(packed)
+        readings_of(tnec, packed)

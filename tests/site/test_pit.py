@@ -7,12 +7,12 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from conftest import ROOT, frame, quietly, settlements, shared_data, words_of
+from conftest import ROOT, frame, notes_of, quietly, readings_of, settlements, shared_data, words_of
 from scipy import stats
 from test_cli import geobayes
 
 import geobayes as gb
-from geobayes.site.records import read_any
+from geobayes.site.readings import read_any
 
 PIT = ROOT / "models" / "pit"
 NAN = np.nan
@@ -104,24 +104,24 @@ def test_every_layout_of_an_inclinometer_reads_alike(pit, tmp_path):
     (table / 10).rename_axis("date, deflection (cm)").to_csv(tmp_path / "cm.csv")
     (-table).to_excel(tmp_path / "negative.xlsx", startrow=3)
     for source in (table, table.rename_axis(None), table.reset_index(), *tmp_path.iterdir()):
-        rows = pit.read(source).rows
-        assert [row["at"] for row in rows] == [7, 10.5, 13.5]
-        assert [row["value"] for row in rows] == pytest.approx(expected)
+        rows = readings_of(pit, source).rows
+        assert [row.at for row in rows] == [7, 10.5, 13.5]
+        assert [row.value for row in rows] == pytest.approx(expected)
 
 
 def test_a_heading_that_is_no_depth_is_refused_with_the_layout_needed(pit):
     with pytest.raises(gb.InputError, match="inclinometer's file needs dates along one edge"):
-        pit.read(surveys().rename(columns={"0.0": "top"}))
+        readings_of(pit, surveys().rename(columns={"0.0": "top"}))
 
 
 def test_a_stage_takes_only_a_survey_near_its_date_and_none_before_it_is_reached(pit):
     table = surveys()
-    early = pit.read(table[:-1])
+    early = readings_of(pit, table[:-1])
     assert early.stages() == [7, 10.5]
-    assert any("moved on since the stage at 10.5 m" in note for note in early.notes)
-    gap = pit.read(table.drop(table.loc["2026-04-15":"2026-05-10"].index))
+    assert any("moved on since the stage at 10.5 m" in note for note in notes_of(early))
+    gap = readings_of(pit, table.drop(table.loc["2026-04-15":"2026-05-10"].index))
     assert gap.stages() == [7, 13.5]
-    assert any("within 7 days of the stage at 10.5 m" in note for note in gap.notes)
+    assert any("within 7 days of the stage at 10.5 m" in note for note in notes_of(gap))
 
 
 @pytest.mark.parametrize(
@@ -137,23 +137,23 @@ def test_a_stage_takes_only_a_survey_near_its_date_and_none_before_it_is_reached
 )
 def test_bad_stage_dates_are_refused(pit, dates, message):
     with pytest.raises(gb.InputError, match=message):
-        pit.replace(stage_dates=dates).read(surveys())
+        readings_of(pit.replace(stage_dates=dates), surveys())
 
 
 def test_a_folder_a_workbook_and_a_long_table_read_alike(pit, tmp_path):
-    folder = {name: each.rows for name, each in read_any(pit).readings.items()}
+    folder = {name: each.rows for name, each in read_any(pit).by_name.items()}
     with pd.ExcelWriter(tmp_path / "pit.xlsx") as book:
         for name in folder:
             surveys(name).to_excel(book, sheet_name=name)
     long = pd.DataFrame(
-        {"inclinometer": name, "depth (m)": row["at"], "deflection (mm)": row["value"], "date": row["date"]}
+        {"inclinometer": name, "depth (m)": row.at, "deflection (mm)": row.value, "date": row.date}
         for name, rows in folder.items()
         for row in rows
     )
     for case, source in ((pit.replace(site=None), tmp_path / "pit.xlsx"), (pit, long)):
-        assert {name: each.rows for name, each in read_any(case, source).readings.items()} == folder
+        assert {name: each.rows for name, each in read_any(case, source).by_name.items()} == folder
     with pytest.raises(gb.InputError, match="an inclinometer on each of the sheets"):
-        pit.read(tmp_path / "pit.xlsx")
+        readings_of(pit, tmp_path / "pit.xlsx")
 
 
 def test_a_limit_that_the_latest_survey_has_passed_is_certain(tnec):
@@ -195,6 +195,6 @@ def test_real_inclinometers_give_the_published_maxima(pit, name):
     folder = shared_data("pits")
     expected = pd.read_csv(folder / "max_deflection_by_stage.csv").query("pit == @name and stage > 1")
     stages = [{"depth": depth, "stiffness": 1000} for depth in expected["excavation depth (m)"].unique()]
-    found = read_any(pit.replace(stages=stages, stage_dates=folder / "stages.csv"), folder / name).readings
-    values = {(tube, row["at"]): row["value"] for tube, read in found.items() for row in read.rows}
+    found = read_any(pit.replace(stages=stages, stage_dates=folder / "stages.csv"), folder / name).by_name
+    values = {(tube, row.at): row.value for tube, read in found.items() for row in read.rows}
     assert values == expected.set_index(["inclinometer", "excavation depth (m)"])["max deflection (mm)"].to_dict()

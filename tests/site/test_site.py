@@ -16,14 +16,17 @@ import openpyxl
 import pandas as pd
 import psutil
 import pytest
-from conftest import ROOT, quietly
+from conftest import ROOT, quietly, readings_of
 from scipy.linalg import block_diag
 from typer.testing import CliRunner
 
 import geobayes as gb
+from geobayes.api.results import result_of
+from geobayes.cases.analysis import analysis_of
 from geobayes.cli import app
+from geobayes.records.readings import Reading
 from geobayes.site import pooling
-from geobayes.site.records import read_any, read_site
+from geobayes.site.readings import read_any, read_site
 
 NAMES = ["<script>alert(1)</script>", "=1+2", "../../up\\and/out"]
 DAYS = np.arange(0, 150, 14)
@@ -41,9 +44,7 @@ def records(names, days=DAYS):
 
 
 def values(found):
-    return {
-        name: ([(row["at"], row["value"]) for row in each.rows], each.context) for name, each in found.readings.items()
-    }
+    return {name: ([(row.at, row.value) for row in each.rows], each.context) for name, each in found.by_name.items()}
 
 
 @pytest.fixture(scope="module")
@@ -70,14 +71,12 @@ def test_long_wide_and_folder_layouts_read_alike(tmp_path):
     (tmp_path / "folder").mkdir()
     for name, part in table.groupby("plate"):
         part.drop(columns="plate").to_csv(tmp_path / "folder" / f"{name}.csv", index=False)
-    expected = {name: gb.Plate().read(tmp_path / "folder" / f"{name}.csv") for name in wide}
-    expected = {
-        name: ([(row["at"], row["value"]) for row in each.rows], each.context) for name, each in expected.items()
-    }
+    expected = {name: readings_of(gb.Plate(), tmp_path / "folder" / f"{name}.csv") for name in wide}
+    expected = {name: ([(row.at, row.value) for row in each.rows], each.context) for name, each in expected.items()}
     for source in (tmp_path / "long.csv", tmp_path / "wide.xlsx", own, tmp_path / "folder"):
         assert values(read_any(gb.Plate(), source)) == expected
     numbered = wide.set_axis([f"Plate {name[1]} (mm)" for name in wide], axis=1).assign(No=range(len(wide)))
-    assert list(read_any(gb.Plate(), numbered).readings) == ["Plate 1", "Plate 2", "Plate 3"]
+    assert list(read_any(gb.Plate(), numbered).by_name) == ["Plate 1", "Plate 2", "Plate 3"]
     with pytest.raises(gb.InputError, match="is the folder of the readings"):
         gb.update_site(gb.Plate(), tmp_path / "folder", out=tmp_path / "folder")
     with pytest.raises(gb.InputError, match="holds a site of 3 plates; use update_site"):
@@ -91,7 +90,7 @@ def test_plates_share_one_clock_and_the_files_order_of_dates(tmp_path):
         f"#2;{day:02}.02.2025;{day * 4}" for day in (1, 5, 9)
     ]
     (tmp_path / "site.csv").write_text("\n".join(["plate;date;settlement (mm)", *rows]))
-    assert read_site(gb.Plate(), tmp_path / "site.csv").readings["#2"].stages() == [30, 34, 38]
+    assert read_site(gb.Plate(), tmp_path / "site.csv").by_name["#2"].stages() == [30, 34, 38]
 
 
 def test_a_plate_gets_the_forecast_that_it_would_alone(week):
@@ -126,9 +125,9 @@ def test_a_differential_between_unpooled_plates_adds_their_variances(week):
     mean, sd, found = first["mean"] - second["mean"], np.hypot(first["sd"], second["sd"]), site.differentials.iloc[0]
     assert (found["mean"], found["sd"]) == pytest.approx((mean, sd), abs=0.1 * sd)
 
-    rng, asked = np.random.default_rng(0), [{"quantity": "settlement", "at": 300, "instrument": "settlement"}]
+    rng, asked = np.random.default_rng(0), [Reading("settlement", 300, np.nan, "mm", instrument="settlement")]
     fits = [site.fit(name) for name in NAMES[::2]]
-    draws = [fit.case.analysis().predict(fit.trace, fit._given(), asked, rng)[0].ravel() for fit in fits]
+    draws = [analysis_of(fit.case).predict(result_of(fit), asked, rng)[0].ravel() for fit in fits]
     assert found["pf"] == pytest.approx(np.mean(abs(draws[0][:, None] - draws[1]) > 100), abs=0.04)
 
 
@@ -232,7 +231,7 @@ def test_a_loan_is_the_dense_conditional_normal():
     covariance = np.linalg.inv(np.linalg.inv(prior) + seen.T @ seen)
     assert found[0] == pytest.approx((covariance @ seen.T @ read.ravel())[-3:])
     assert found[1] == pytest.approx(covariance[-3:, -3:])
-    loan = pooling.loan(*found)
+    loan = pooling.pooled_prior(found).as_row()
     assert np.linalg.solve(np.eye(3) + loan["precision"], loan["pull"]) == pytest.approx(found[0], abs=1e-5)
 
 

@@ -4,9 +4,7 @@ With cv a function of depth and ch of radius, the axisymmetric difference equati
 is the product of a vertical and a radial solution, as Carrillo showed for constant coefficients.
 """
 
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -14,94 +12,114 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes._utils.errors import InputError
-from geobayes.cases.base import Findings, Readings, Row
-from geobayes.cases.direct import Built, DirectAnalysis, Observed
+from geobayes._utils.units import DAYS_PER_YEAR
+from geobayes.cases.direct import DirectModel, Observed, Prediction
 from geobayes.cases.drain_cell.spec import DEGREE, DrainCell
 from geobayes.fields.mesh import Mesh
-from geobayes.inference.sampling import Run
 from geobayes.mechanics import diffusion, drains
-from geobayes.priors.inputs import nominal
 from geobayes.priors.joint import JointPrior
+from geobayes.priors.measure import nominal
+from geobayes.records.readings import Context, Readings
 
-YEAR = 365.25
-ROWS, RINGS = 40, 24
-_MOST_TERMS = 40  # that get a sensitivity
-
-
-def shares(case: DrainCell) -> tuple[np.ndarray, np.ndarray]:
-    """The cells' edges from 0 to 1: in depth, finer towards each drained face; and in the root of the radius."""
-    even = np.linspace(0, 1, ROWS * case.refinement * (1 + (case.base == "drained")) + 1)
-    depth = even**2 if case.base == "undrained" else 0.5 + np.sign(even - 0.5) * (1 - (1 - abs(2 * even - 1)) ** 2) / 2
-    return depth, np.linspace(0, 1, RINGS * case.refinement + 1)
+ROWS = 40  # for each drained face
+RINGS = 24
+_UNRESOLVED = 1e-7  # of the pore pressure; the solution is good to a tenth of this
+# Evaluations that a simulation may take, and how many at once; and the same where each needs its own Cholesky factor
+_BUDGET, _BATCH = 100_000, 2000
+_SLOW_BUDGET, _SLOW_BATCH = 20_000, 100
 
 
-def radii(drain: Any, cell: Any, along: np.ndarray) -> Any:
-    return ((drain / 2) ** 0.5 * (1 - along) + (cell / 2) ** 0.5 * along) ** 2
+class _Line(NamedTuple):
+    """Cells in one direction. The resistances are from each one's centre to its faces, for a coefficient of 1."""
+
+    volume: Tensor
+    resistance_before: Tensor
+    resistance_after: Tensor
+    drains_at_both_ends: bool
 
 
-def _left(case: DrainCell, rate: Tensor, volume: Tensor, near: Tensor, far: Tensor, days: Tensor, both: bool) -> Tensor:
-    """One direction. `near` and `far` are the resistances from each cell's centre to its faces, at a `rate` of 1."""
-    storage = volume / rate if case.varies == "compressibility" else volume
-    if case.varies == "permeability":
-        near, far = near / rate, far / rate
-    conductance = 1 / (near + pt.concatenate([0 * far[:1], far[:-1]]))
-    return diffusion.remaining(storage, conductance, volume, 1 / far[-1] * float(both), days)
+def depth_edges(case: DrainCell) -> np.ndarray:
+    """From 0 to 1, finer towards each drained face."""
+    if case.base == "undrained":
+        return np.linspace(0, 1, ROWS * case.refinement + 1) ** 2
+    even = np.linspace(0, 1, 2 * ROWS * case.refinement + 1)
+    return 0.5 + np.sign(even - 0.5) * (1 - (1 - abs(2 * even - 1)) ** 2) / 2
 
 
-def build(case: DrainCell, readings: Readings, at: float | None) -> Built:
+def ring_edges(case: DrainCell) -> np.ndarray:
+    """From 0 at the drain to 1 at the cell's edge, as `radii` takes them."""
+    return np.linspace(0, 1, RINGS * case.refinement + 1)
+
+
+def radii(drain_diameter: Any, cell_diameter: Any, shares: np.ndarray) -> Any:
+    """Even in the square root of the radius, and so finer towards the drain."""
+    return ((drain_diameter / 2) ** 0.5 * (1 - shares) + (cell_diameter / 2) ** 0.5 * shares) ** 2
+
+
+def build(case: DrainCell, readings: Readings[Context], at: float | None) -> DirectModel:
+    """The response is on the day `at`. Without one, there is a prediction for each day that the case names."""
     if at is not None and at <= 0:
         raise InputError(f"there is no degree of consolidation on day {at:g}, before the load has acted")
-    down, out = shares(case)
-    factor = drains.CELL_DIAMETER[case.pattern]
     wanted = [at] if at else sorted({case.time, *case.forecast_at})
+    cell_diameter = drains.CELL_DIAMETER[case.pattern] * nominal(case.spacing)
+    layers = Mesh.of_layers(nominal(case.thickness) * depth_edges(case))
+    rings = Mesh.of_layers(radii(nominal(case.drain_diameter), cell_diameter, ring_edges(case)), "horizontal")
+
     with pm.Model() as model:
         inputs = JointPrior(case.inputs(), case.correlations)
-        cv = inputs.field("cv", Mesh.of_layers(nominal(case.thickness) * down)) / YEAR
-        rings = radii(nominal(case.drain_diameter), factor * nominal(case.spacing), out)
-        ch = inputs.field("ch", Mesh.of_layers(rings, "horizontal")) / YEAR
-
-        height = inputs["thickness"] * np.diff(down)
-        cell = pt.maximum(inputs.scalar(factor) * inputs["spacing"], drains.TIGHTEST * inputs["drain_diameter"])
-        inner, middle, outer = (
-            radii(inputs["drain_diameter"], cell, each) for each in (out[:-1], (out[:-1] + out[1:]) / 2, out[1:])
-        )
-        days = pm.Data("days", np.array([*wanted, *(row["at"] for row in readings.rows)], dtype=float))
-        left = _left(case, cv, height, height / 2, height / 2, days, case.base == "drained")
-        left *= _left(case, ch, (outer**2 - inner**2) / 2, pt.log(middle / inner), pt.log(outer / middle), days, False)
-        degree, observed = 1 - pt.clip(left, 0, 1), None
+        cv = inputs.field("cv", layers) / DAYS_PER_YEAR
+        ch = inputs.field("ch", rings) / DAYS_PER_YEAR
+        days = pm.Data("days", np.array([*wanted, *(reading.at for reading in readings.rows)], dtype=float))
+        vertically = _remaining(case, _vertical_line(case, inputs), cv, days)
+        radially = _remaining(case, _radial_line(case, inputs), ch, days)
+        remaining = vertically * radially
+        degree = 1 - pt.clip(remaining, 0, 1)
+        observed = None
         if readings.rows:
-            labels, values = zip(*((f"degree on day {r['at']:g}", r["value"]) for r in readings.rows), strict=True)
-            observed = Observed.add(list(labels), values, degree[len(wanted) :], inputs["reading_error"])
+            labels = [f"degree on day {reading.at:g}" for reading in readings.rows]
+            values = [reading.value for reading in readings.rows]
+            observed = Observed.add(labels, values, degree[len(wanted) :], inputs["reading_error"])
 
     def margin(least: Tensor) -> Tensor:
-        return pt.log(pt.maximum(left[0], 0) + 1e-7) - pt.log(1 + 1e-7 - least)
+        """In the logarithm of the pore pressure, which keeps its slope where the degree rounds to 1."""
+        return pt.log(pt.maximum(remaining[0], 0) + _UNRESOLVED) - pt.log(1 + _UNRESOLVED - least)
 
-    forecasts = [({"quantity": DEGREE, "at": day, "unit": ""}, degree[index]) for index, day in enumerate(wanted)]
-    slow = any(inputs.spread(name).uncertain for name in inputs.fields)
-    budget, batch = (20_000, 100) if slow else (100_000, 2000)
-    return Built(model, inputs, {DEGREE: degree[0]}, {DEGREE: margin}, budget, batch, forecasts, observed)
+    is_slow = any(inputs.random_field(name).uncertain for name in inputs.fields)
+    return DirectModel(
+        model,
+        inputs,
+        responses={DEGREE: degree[0]},
+        margins={DEGREE: margin},
+        predictions=[Prediction(DEGREE, day, "", degree[index]) for index, day in enumerate(wanted)],
+        observed=observed,
+        budget=_SLOW_BUDGET if is_slow else _BUDGET,
+        batch=_SLOW_BATCH if is_slow else _BATCH,
+    )
 
 
-class DrainCellAnalysis(DirectAnalysis):
-    case: DrainCell
+def _vertical_line(case: DrainCell, inputs: JointPrior) -> _Line:
+    height = inputs["thickness"] * np.diff(depth_edges(case))
+    return _Line(height, height / 2, height / 2, drains_at_both_ends=case.base == "drained")
 
-    def __init__(self, case: DrainCell) -> None:
-        super().__init__(case, partial(build, case))
 
-    def finish(self, built: Built, run: Run, findings: Findings, readings: Readings, seed: int) -> Findings:
-        """Bong's sensitivity: the slope of a linear regression of U on each term's variable."""
-        names = [
-            name for name in built.inputs.fields if f"{name}_z" in run.values and built.inputs.spread(name).truncated
-        ]
-        if not names:
-            return findings
-        index = next(i for i, (row, _) in enumerate(built.forecasts) if row["at"] == self.case.time)
-        degree = run.values[f"forecast_{index}"].ravel()
-        terms = {name: run.values[f"{name}_z"].reshape(len(degree), -1)[:, :_MOST_TERMS] for name in names}
-        slopes = iter(np.linalg.lstsq(np.c_[*terms.values(), np.ones_like(degree)], degree)[0].tolist())
-        rows: list[Row] = [
-            {"field": built.inputs.label(name), "term": term + 1, "slope": next(slopes)}
-            for name in names
-            for term in range(terms[name].shape[1])
-        ]
-        return replace(findings, more=findings.more | {"sensitivity": rows})
+def _radial_line(case: DrainCell, inputs: JointPrior) -> _Line:
+    drain = inputs["drain_diameter"]
+    cell = pt.maximum(inputs.scalar(drains.CELL_DIAMETER[case.pattern]) * inputs["spacing"], drains.TIGHTEST * drain)
+    edges = ring_edges(case)
+    inner = radii(drain, cell, edges[:-1])
+    middle = radii(drain, cell, (edges[:-1] + edges[1:]) / 2)
+    outer = radii(drain, cell, edges[1:])
+    return _Line((outer**2 - inner**2) / 2, pt.log(middle / inner), pt.log(outer / middle), drains_at_both_ends=False)
+
+
+def _remaining(case: DrainCell, line: _Line, coefficient: Tensor, days: Tensor) -> Tensor:
+    """The share of the excess pore pressure that flow along one line leaves on each of the `days`."""
+    storage, before, after = line.volume, line.resistance_before, line.resistance_after
+    if case.varies == "compressibility":
+        storage = storage / coefficient
+    else:
+        before = before / coefficient
+        after = after / coefficient
+    conductance = 1 / (before + pt.concatenate([0 * after[:1], after[:-1]]))
+    outlet = 1 / after[-1] * float(line.drains_at_both_ends)
+    return diffusion.remaining(storage, conductance, line.volume, outlet, days)

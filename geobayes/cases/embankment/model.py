@@ -1,231 +1,179 @@
-"""Each kind's ground as a `Column` of sublayers, and where its instruments sit in it."""
+"""An embankment's ground as a `Column` of sublayers, and where its instruments sit in it. Units are m, kPa and days."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.cases.embankment.spec import WATER, Embankment, StressPoint
-from geobayes.fields.mesh import Mesh
+from geobayes._utils.units import DAYS_PER_YEAR, SECONDS_PER_DAY
+from geobayes.cases.embankment.spec import SAME_DEPTH, Drains, Embankment, StressPoint
+from geobayes.cases.embankment.sublayers import Sublayers
+from geobayes.cases.settlement.ground import FREE_FLOW, Ground, Probes
 from geobayes.mechanics import compression, drains, loading
 from geobayes.mechanics.compression import NO_CREEP, Soil
 from geobayes.mechanics.consolidation import Column
-from geobayes.priors.inputs import nominal
+from geobayes.mechanics.water import WATER_UNIT_WEIGHT
 from geobayes.priors.joint import JointPrior
+from geobayes.priors.measure import nominal
 
-YEAR, DAY = 365.25, 86_400.0
-SUBLAYERS = 24  # for a single layer. Several get more in all, thin ones more than their share, and none fewer than 3.
-FREE_FLOW = 1e6  # the conductance, in m/day/kPa, of a drain with no well resistance
-
-
-class Probes(NamedTuple):
-    """An instrument reads strain @ `on_strain` + pressure @ `on_pressure` + vacuum x `on_vacuum` + `constant`.
-
-    The matrices are (sublayer, instrument). All but the first are None where there are no piezometers.
-    """
-
-    on_strain: Tensor
-    on_pressure: Tensor | None = None
-    on_vacuum: Tensor | None = None
-    constant: Tensor | None = None
+USUAL_UNIT_WEIGHT = 18.0  # kN/m3; only for a linear layer, whose strain does not depend on it
+_MIN_STRESS = 0.01  # kPa; keeps the logarithm finite at the surface
+_MIN_LOAD = 5.0  # kPa, for a secant mv
+_MIN_MV = 1e-9  # 1/kPa
+_MIN_PLASTIC = 1e-12
+_MIN_AREA = 1e-6  # m2
 
 
-def layered(case: Embankment, inputs: JointPrior, reference_fill: Tensor) -> tuple[Column, Probes]:
-    mesh = _Mesh(case, inputs)
-    wet = inputs["fill_wet_unit_weight" if case.fill_wet_unit_weight else "fill_unit_weight"]
-    # Without submergence the fill keeps the weight that it has where it is placed.
-    ground = loading.Ground(
-        inputs["fill_unit_weight"],
-        (inputs["fill_unit_weight"] - wet + WATER) * inputs.scalar(case.submergence),
-        inputs["water_table"],
-        inputs.scalar(case.shortening) / mesh.thickness.sum(),
-    )
+def layered_ground(case: Embankment, inputs: JointPrior, reference_fill: Tensor) -> Ground:
+    mesh = Sublayers(case, inputs)
+    fill_loading = _loading(case, inputs, mesh)
     influence = pt.ones_like(mesh.thickness)
     if case.section:
-        influence = loading.influence(
-            mesh.depth, *(inputs[f"section_{key}"] for key in type(case.section).model_fields)
-        )
+        section = (inputs[f"section_{key}"] for key in ("crest_width", "slope_width", "offset"))
+        influence = loading.influence(mesh.depth, *section)
     soil = _soil(case, inputs, mesh)
 
     # The flow is linear, with each layer's secant mv under the greatest load.
-    gain = pt.maximum(
-        ground.fill_weight * reference_fill * influence + (inputs["vacuum_pressure"] if case.vacuum else 0), 5.0
-    )
-    mv = (
-        mesh.same_layer
-        @ (mesh.thickness * compression.primary_strain(soil, gain))
-        / (mesh.same_layer @ (mesh.thickness * gain))
-    )
-    mv += 1e-9
-    vertical = (mesh.value("cv") * mv / YEAR + mesh.value("kv") * DAY / WATER) * inputs["factors_cv"]
-    above, below = mesh.either_side(mesh.thickness / 2 / vertical)
-    open_base = mesh.closing(inputs.scalar(case.base == "drained"))
+    vacuum = inputs["vacuum_pressure"] if case.vacuum else 0
+    greatest_load = pt.maximum(fill_loading.fill_weight * reference_fill * influence + vacuum, _MIN_LOAD)
+    layer_settlement = mesh.same_layer @ (mesh.thickness * compression.primary_strain(soil, greatest_load))
+    mv = layer_settlement / (mesh.same_layer @ (mesh.thickness * greatest_load)) + _MIN_MV
+    conductivity = _conductivity(mesh.value("cv"), mesh.value("kv"), mv) * inputs["factors_cv"]
+    resistance_above, resistance_below = mesh.either_side(mesh.thickness / 2 / conductivity)
+    resistance = resistance_above + resistance_below
+    is_open = mesh.faces_with_base(inputs.scalar(case.base == "drained"))
 
-    sink, drain_conductance = pt.zeros_like(mv), FREE_FLOW * mesh.closing(0.0)
+    sink = pt.zeros_like(mv)
+    drain_conductance = FREE_FLOW * mesh.faces_with_base(0.0)
     if case.drains:
-        sink, drain_conductance = _drains(case, inputs, mesh, mv)
+        sink, drain_conductance = _drains(case, case.drains, inputs, mesh, mv)
     column = Column(
-        mesh.thickness,
-        influence,
-        mv * mesh.thickness,
-        sink,
-        soil,
-        open_base / (above + below),
-        drain_conductance,
-        ground,
+        thickness=mesh.thickness,
+        influence=influence,
+        storage=mv * mesh.thickness,
+        sink=sink,
+        soil=soil,
+        conductance=is_open / resistance,
+        drain_conductance=drain_conductance,
+        loading=fill_loading,
     )
-    return column, _probes(case, inputs, mesh, above / (above + below) * open_base)
+    return Ground(column, _probes(case, inputs, mesh, resistance_above / resistance * is_open))
 
 
-class _Mesh:
-    """Sublayers, finer towards each layer's faces, and the layers' inputs spread over them."""
-
-    def __init__(self, case: Embankment, inputs: JointPrior) -> None:
-        self._case, self._inputs = case, inputs
-        thicknesses = np.array([nominal(layer.thickness) for layer in case.layers])
-        counts = (
-            np.maximum(3, np.ceil(SUBLAYERS * (thicknesses / thicknesses.sum()) ** 0.65).astype(int)) * case.refinement
-        )
-        even = [np.linspace(0, 1, count + 1) for count in counts]
-        shares = np.concatenate([np.diff(x - 0.5 * np.sin(2 * np.pi * x) / (2 * np.pi)) for x in even])
-        layer, size = np.repeat(np.arange(len(counts)), counts), counts.sum()
-        self._edges, self._owner = np.r_[0, np.cumsum(shares * thicknesses[layer])], layer
-        self._layer = pm.Data("mesh_layer", layer)
-        self.same_layer = pm.Data("mesh_same_layer", np.equal.outer(layer, layer).astype(float))
-        self._halfway = pm.Data("mesh_halfway", np.tri(size) - np.eye(size) / 2)
-        self.face_above = pm.Data("mesh_face_above", np.eye(size + 1, size))
-        self.face_below = pm.Data("mesh_face_below", np.eye(size + 1, size, -1))
-        self.thickness = self.value("thickness") * pm.Data("mesh_share", shares)
-        self.depth = self.down_to_centres(self.thickness)
-
-    def value(self, *keys: str, absent: float = 0.0, unless: Sequence[str] = ()) -> Tensor:
-        """Each layer's first input among `keys`; or `absent`, where it has none or has one of `unless`."""
-        entries: list[str | float] = []
-        for number, layer in enumerate(self._case.layers, start=1):
-            found = [key for key in (*unless, *keys) if getattr(layer, key) is not None]
-            entries.append(f"layer_{number}_{found[0]}" if found and found[0] in keys else absent)
-        if not any(isinstance(entry, str) for entry in entries):
-            return pt.constant(absent, dtype="float64")
-        fields = {index: str(entry) for index, entry in enumerate(entries) if entry in self._inputs.fields}
-        entries = [0.0 if index in fields else entry for index, entry in enumerate(entries)]
-        values = self._inputs.vector("layer_" + "_or_".join(keys) + "_unless" * bool(unless), entries)[self._layer]
-        for index, name in fields.items():  # each sublayer has the field's local average over it
-            own = np.flatnonzero(self._owner == index)
-            if name not in self._inputs.placed:
-                self._inputs.field(name, Mesh.of_layers(self._edges[own[0] : own[-1] + 2]))
-            values += np.eye(len(self._owner))[:, own] @ self._inputs[name]
-        return values
-
-    def flag(self, name: str, by_layer: Sequence[bool]) -> Tensor:
-        return pm.Data(f"layer_{name}", np.array(by_layer, dtype=float))[self._layer]
-
-    def down_to_centres(self, increments: Tensor) -> Tensor:
-        return self._halfway @ increments
-
-    def either_side(self, values: Tensor) -> tuple[Tensor, Tensor]:
-        """For each face, the value of the sublayer above it and of the one below; zero outside the column."""
-        return self.face_below @ values, self.face_above @ values
-
-    def closing(self, base: Any) -> Tensor:
-        """1 at each face but the base."""
-        inside = self.face_above.sum(axis=1)
-        return inside + (1 - inside) * base
+def _conductivity(coefficient: Tensor, permeability: Tensor, mv: Tensor) -> Tensor:
+    """k / gamma_w in m2/day/kPa, from c (m2/year) or k (m/s). A layer has one of them, and the other is zero."""
+    return coefficient * mv / DAYS_PER_YEAR + permeability * SECONDS_PER_DAY / WATER_UNIT_WEIGHT
 
 
-def _soil(case: Embankment, inputs: JointPrior, mesh: _Mesh) -> Soil:
-    water, zeros = inputs["water_table"], pt.zeros_like(mesh.thickness)
+def _loading(case: Embankment, inputs: JointPrior, mesh: Sublayers) -> loading.Loading:
+    wet_weight = inputs["fill_wet_unit_weight" if case.fill_wet_unit_weight else "fill_unit_weight"]
+    buoyancy = inputs["fill_unit_weight"] - wet_weight + WATER_UNIT_WEIGHT
+    return loading.Loading(
+        fill_weight=inputs["fill_unit_weight"],
+        buoyancy=buoyancy * inputs.scalar(case.submergence),
+        water_table=inputs["water_table"],
+        shortening=inputs.scalar(case.shortening) / mesh.thickness.sum(),
+    )
+
+
+def _soil(case: Embankment, inputs: JointPrior, mesh: Sublayers) -> Soil:
     if case.initial_stress:
         stress = _profile("initial_stress", case.initial_stress, inputs, mesh.depth)
     else:
-        stress = mesh.down_to_centres(mesh.value("unit_weight", absent=18.0) * mesh.thickness)
-        stress -= WATER * pt.maximum(mesh.depth - pt.maximum(water, 0.0), 0.0)
-    stress = pt.maximum(stress, 0.01)
+        stress = mesh.down_to_centres(mesh.value("unit_weight", absent=USUAL_UNIT_WEIGHT) * mesh.thickness)
+        stress -= WATER_UNIT_WEIGHT * pt.maximum(mesh.depth - pt.maximum(inputs["water_table"], 0.0), 0.0)
+    stress = pt.maximum(stress, _MIN_STRESS)
 
-    margin = (mesh.value("ocr", absent=1.0) - 1) * stress + mesh.value("pop")
+    pop = (mesh.value("ocr", absent=1.0) - 1) * stress + mesh.value("pop")
     if case.preconsolidation:
-        profiled = mesh.flag("profiled", [layer.ocr is None and layer.pop is None for layer in case.layers])
-        margin += profiled * pt.maximum(
-            _profile("preconsolidation", case.preconsolidation, inputs, mesh.depth) - stress, 0.0
-        )
+        follows_profile = mesh.flag("profiled", [layer.ocr is None and layer.pop is None for layer in case.layers])
+        preconsolidation = _profile("preconsolidation", case.preconsolidation, inputs, mesh.depth)
+        pop += follows_profile * pt.maximum(preconsolidation - stress, 0.0)
 
-    factor, volume = inputs["factors_compressibility"], 1 + mesh.value("void_ratio")
-    virgin, elastic, creep = (
-        factor * (mesh.value(f"{key}_ratio") + mesh.value(f"{key}_index") / volume) / math.log(10) + zeros
-        for key in ("compression", "recompression", "creep")
-    )
-    plastic = pt.maximum(virgin - elastic, 1e-12)
+    factor = inputs["factors_compressibility"]
+    specific_volume = 1 + mesh.value("void_ratio")
+    zeros = pt.zeros_like(mesh.thickness)  # adding them gives a value that no layer states an entry for each sublayer
+
+    def per_natural_log(name: str) -> Tensor:
+        per_log_cycle = mesh.value(f"{name}_ratio") + mesh.value(f"{name}_index") / specific_volume
+        return factor * per_log_cycle / math.log(10) + zeros
+
+    virgin = per_natural_log("compression")
+    elastic = per_natural_log("recompression")
+    creep = per_natural_log("creep")
+    plastic = pt.maximum(virgin - elastic, _MIN_PLASTIC)
     viscosity = pt.minimum(inputs["factors_creep"] * creep / plastic, 1.0) + NO_CREEP
-    hardening = pt.log1p(inputs["factors_overconsolidation"] * margin / stress)
+    hardening = pt.log1p(inputs["factors_overconsolidation"] * pop / stress)
     return Soil(stress, hardening, elastic, plastic, viscosity, factor * mesh.value("mv") + zeros)
 
 
 def _profile(name: str, points: Sequence[StressPoint], inputs: JointPrior, depth: Tensor) -> Tensor:
-    stresses = inputs.vector(f"{name}_stresses", [f"{name}_{i + 1}_stress" for i in range(len(points))])
+    """The stress at each depth, straight between the `points`."""
+    stresses = inputs.vector(f"{name}_stresses", [f"{name}_{index + 1}_stress" for index in range(len(points))])
     depths = pm.Data(f"{name}_depths", np.array([point.depth for point in points]))
-    passed = pt.clip((depth[:, None] - depths[:-1]) / (depths[1:] - depths[:-1]), 0, 1)
-    return stresses[0] + passed @ (stresses[1:] - stresses[:-1])
+    share_passed = pt.clip((depth[:, None] - depths[:-1]) / (depths[1:] - depths[:-1]), 0, 1)
+    return stresses[0] + share_passed @ (stresses[1:] - stresses[:-1])
 
 
-def _drains(case: Embankment, inputs: JointPrior, mesh: _Mesh, mv: Tensor) -> tuple[Tensor, Tensor]:
-    stated = case.drains
-    assert stated is not None
+def _drains(case: Embankment, stated: Drains, inputs: JointPrior, mesh: Sublayers, mv: Tensor) -> tuple[Tensor, Tensor]:
+    """Each sublayer's sink, and the drain's conductance at each face."""
     cell = inputs["drains_spacing"] * inputs.scalar(drains.CELL_DIAMETER[stated.pattern])
-    diameter = (
-        inputs["drains_diameter"]
-        if stated.diameter
-        else drains.band_diameter(inputs["drains_width"], inputs["drains_thickness"])
-    )
+    if stated.diameter:
+        diameter = inputs["drains_diameter"]
+    else:
+        diameter = drains.band_diameter(inputs["drains_width"], inputs["drains_thickness"])
     rate = drains.radial_rate(cell, diameter, inputs["drains_smear_ratio"], inputs["drains_smear_permeability_ratio"])
-    horizontal = mesh.value("ch", "cv", unless=["kh"]) * mv / YEAR + mesh.value("kh", "kv", unless=["ch"]) * DAY / WATER
-    drained, through = mesh.thickness, True
+    conductivity = _conductivity(mesh.value("ch", "cv", unless=["kh"]), mesh.value("kh", "kv", unless=["ch"]), mv)
+
+    drained_thickness = mesh.thickness
+    reaches_base = True
     if stated.depth:
-        drained = pt.clip(inputs["drains_depth"] - mesh.depth + mesh.thickness / 2, 0, mesh.thickness)
-        through = nominal(stated.depth) >= sum(nominal(layer.thickness) for layer in case.layers) - 1e-6
+        drained_thickness = pt.clip(inputs["drains_depth"] - mesh.depth + mesh.thickness / 2, 0, mesh.thickness)
+        reaches_base = nominal(stated.depth) >= sum(nominal(layer.thickness) for layer in case.layers) - SAME_DEPTH
 
     # Drains that carried a vacuum into an open base would lose it, so they are taken to stop just short.
-    conductance = mesh.closing(inputs.scalar(through and case.base == "drained" and not case.vacuum))
+    conductance = mesh.faces_with_base(inputs.scalar(reaches_base and case.base == "drained" and not case.vacuum))
     if stated.discharge_capacity:
-        area = math.pi / 4 * pt.maximum(cell**2 - diameter**2, 1e-6)
-        conductance *= (
-            inputs["drains_discharge_capacity"] / (YEAR * WATER * area) / sum(mesh.either_side(mesh.thickness / 2))
-        )
+        area = math.pi / 4 * pt.maximum(cell**2 - diameter**2, _MIN_AREA)
+        length = sum(mesh.either_side(mesh.thickness / 2))
+        conductance *= inputs["drains_discharge_capacity"] / (DAYS_PER_YEAR * WATER_UNIT_WEIGHT * area) / length
     else:
         conductance *= FREE_FLOW
-    return horizontal * inputs["factors_ch"] * rate * drained, conductance
+    return conductivity * inputs["factors_ch"] * rate * drained_thickness, conductance
 
 
-def _probes(case: Embankment, inputs: JointPrior, mesh: _Mesh, from_below: Tensor) -> Probes:
+def _probes(case: Embankment, inputs: JointPrior, mesh: Sublayers, from_below: Tensor) -> Probes:
     """`from_below` is, for each face, the weight in its pore pressure of what lies below it."""
     gauges = case.gauges()
-    added = len(gauges) - len(case.instruments)
-    depth = inputs.vector(
-        "instrument_depth", [0.0] * added + [f"instrument_{i + 1}_depth" for i in range(len(case.instruments))]
-    )
+    depths: list[str | float] = [0.0] * (len(gauges) - len(case.instruments))  # of a surface plate that was added
+    depths += [f"instrument_{index + 1}_depth" for index in range(len(case.instruments))]
+    depth = inputs.vector("instrument_depth", depths)
     position = (depth - mesh.depth[:, None]) / mesh.thickness[:, None]  # -1/2 at a sublayer's top, 1/2 at its bottom
-    under = mesh.thickness[:, None] * pt.clip(0.5 - position, 0, 1)
-    if all(each.quantity == "settlement" for each in gauges):
-        return Probes(under)
+    thickness_under = mesh.thickness[:, None] * pt.clip(0.5 - position, 0, 1)
+    if all(gauge.settles for gauge in gauges):
+        return Probes(thickness_under)
 
-    settles, total = (
-        pm.Data(f"instrument_{kind}", np.array([float(each.measures == kind) for each in gauges]))
-        for kind in ("settlement", "total_pore_pressure")
-    )
+    def measures(what: str) -> Tensor:
+        return pm.Data(f"instrument_{what}", np.array([float(gauge.measures == what) for gauge in gauges]))
+
+    settles = measures("settlement")
+    reads_total = measures("total_pore_pressure")
+
     # The pressure runs straight from each sublayer's centre to its faces, whose values follow from continuity of flow.
-    upper, lower = pt.clip(1 + 2 * position, 0, 1), pt.clip(2 * position, 0, 1)
-    surface = 1 - mesh.face_below.sum(axis=1)
-    on_faces = surface[:, None] + mesh.face_below @ lower - mesh.face_above @ upper
-    on_pressure = (
-        upper
-        - lower
-        + mesh.face_above.T @ (from_below[:, None] * on_faces)
-        + mesh.face_below.T @ ((1 - from_below)[:, None] * on_faces)
-    )
-    # A piezometer that sinks reads the water that it sinks through.
-    hydrostatic = total * WATER * pt.maximum(depth - inputs["water_table"], 0.0)
+    past_top = pt.clip(1 + 2 * position, 0, 1)
+    past_centre = pt.clip(2 * position, 0, 1)
+    is_surface = 1 - mesh.face_below.sum(axis=1)
+    on_faces = is_surface[:, None] + mesh.face_below @ past_centre - mesh.face_above @ past_top
+    through_top = mesh.face_above.T @ (from_below[:, None] * on_faces)
+    through_bottom = mesh.face_below.T @ ((1 - from_below)[:, None] * on_faces)
+    on_pressure = past_top - past_centre + through_top + through_bottom
     return Probes(
-        under * (settles + total * WATER), (1 - settles) * on_pressure, (settles - 1) * on_faces[0], hydrostatic
+        # A piezometer that sinks reads the water that it sinks through.
+        on_strain=thickness_under * (settles + reads_total * WATER_UNIT_WEIGHT),
+        on_pressure=(1 - settles) * on_pressure,
+        on_vacuum=(settles - 1) * on_faces[0],
+        constant=reads_total * WATER_UNIT_WEIGHT * pt.maximum(depth - inputs["water_table"], 0.0),
     )

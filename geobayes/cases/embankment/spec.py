@@ -1,25 +1,22 @@
-"""`kind = "embankment"`: fill on layered ground, with or without vertical drains."""
+"""The specification of an embankment: its layers, drains, vacuum and instruments."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from geobayes._utils.errors import InputError, Keys
 from geobayes._utils.spec import Count, Spec
 from geobayes.cases import days
-from geobayes.cases.settlement.spec import Day, Instrument, SettlementCase
+from geobayes.cases.days import Day
+from geobayes.cases.settlement.spec import Events, Instrument, SettlementCase, TimeSteps
+from geobayes.mechanics.water import WATER_UNIT_WEIGHT
 from geobayes.priors.families import Prior
-from geobayes.priors.inputs import Measure, nominal
+from geobayes.priors.measure import Measure, nominal
 
-if TYPE_CHECKING:
-    from geobayes.mechanics.consolidation import Column
-    from geobayes.priors.joint import JointPrior
-
-WATER = 9.81  # kN/m3
+SAME_DEPTH = 1e-6  # m; a smaller difference is rounding
+_STEPS = TimeSteps(first=1.0, growth=0.35)  # before any refinement
+_OTHER_COLUMNS = ("time", "date", "fill", "load")
 
 Length = Annotated[float | Prior, Measure("m", 0)]
 Positive = Annotated[float | Prior, Measure("", 0)]
@@ -30,12 +27,23 @@ Pressure = Annotated[float | Prior, Measure("kPa", 0, closed=True)]
 Coefficient = Annotated[float | Prior, Measure("m2/year", 0)]
 Permeability = Annotated[float | Prior, Measure("m/s", 0, 1)]
 
-# The ways to give a layer's compressibility: the keys that each needs, and the one for creep
-_FORMS = {
-    ("compression_ratio", "recompression_ratio"): "creep_ratio",
-    ("compression_index", "recompression_index", "void_ratio"): "creep_index",
-    ("mv",): None,
-}
+
+class _Compressibility(NamedTuple):
+    """One way to give it: the keys that are `needed`, virgin and then elastic first, and the one for `creep`."""
+
+    needed: tuple[str, ...]
+    creep: str | None = None
+
+    def in_words(self) -> str:
+        keys = " and ".join(self.needed)
+        return f"{keys} (and perhaps {self.creep})" if self.creep else keys
+
+
+_COMPRESSIBILITIES = (
+    _Compressibility(("compression_ratio", "recompression_ratio"), "creep_ratio"),
+    _Compressibility(("compression_index", "recompression_index", "void_ratio"), "creep_index"),
+    _Compressibility(("mv",)),
+)
 
 
 class Layer(Spec):
@@ -68,15 +76,7 @@ class Layer(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = {key for key in type(self).model_fields if getattr(self, key) is not None}
-        stated = given & {key for needed, creep in _FORMS.items() for key in (*needed, creep)}
-        form = next((needed for needed, creep in _FORMS.items() if stated - {creep} == set(needed)), None)
-        if form is None:
-            ways = [
-                " and ".join(needed) + (f" (and perhaps {creep})" if creep else "") for needed, creep in _FORMS.items()
-            ]
-            raise InputError(f"give one of: {'; '.join(ways)}")
-        if len(form) > 1 and nominal(getattr(self, form[1])) >= nominal(getattr(self, form[0])):
-            raise InputError(f"must be less than {form[0]}", keys=(form[1],))
+        self._check_compressibility(given)
         for pair in ({"ocr", "pop"}, {"cv", "kv"}, {"ch", "kh"}):
             if pair <= given:
                 raise InputError(f"give {' or '.join(sorted(pair))}, not both")
@@ -85,6 +85,17 @@ class Layer(Spec):
         if self.mv and given & {"ocr", "pop"}:
             raise InputError("a layer given by mv is linear, and has no ocr or pop")
         return self
+
+    def _check_compressibility(self, given: set[str]) -> None:
+        stated = given & {key for way in _COMPRESSIBILITIES for key in (*way.needed, way.creep)}
+        way = next((way for way in _COMPRESSIBILITIES if stated - {way.creep} == set(way.needed)), None)
+        if way is None:
+            raise InputError(f"give one of: {'; '.join(way.in_words() for way in _COMPRESSIBILITIES)}")
+        if way.creep is None:  # a linear layer
+            return
+        virgin, elastic, *_ = way.needed
+        if nominal(getattr(self, elastic)) >= nominal(getattr(self, virgin)):
+            raise InputError(f"must be less than {virgin}", keys=(elastic,))
 
 
 class Drains(Spec):
@@ -157,7 +168,7 @@ class Embankment(SettlementCase):
     layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=60)]
     base: Literal["drained", "undrained"]
     water_table: Annotated[float | Prior, Measure("m")] = 0.0
-    fill_wet_unit_weight: Annotated[float | Prior, Measure("kN/m3", WATER, 30)] | None = None
+    fill_wet_unit_weight: Annotated[float | Prior, Measure("kN/m3", WATER_UNIT_WEIGHT, 30)] | None = None
     initial_stress: tuple[StressPoint, ...] = ()
     preconsolidation: tuple[StressPoint, ...] = ()
     drains: Drains | None = None
@@ -169,70 +180,69 @@ class Embankment(SettlementCase):
     shortening: StrictBool = True
     refinement: Annotated[Count, Field(ge=1, le=8)] = 1
 
-    first_step = 1.0
-    growth = 0.35
-
     @model_validator(mode="after")
     def _check(self) -> Self:
-        bottom = self._check_weights()
+        self._check_weights()
+        base_depth = sum(nominal(layer.thickness) for layer in self.layers)
+        self._check_stress_profiles(base_depth)
+        self._check_instruments(base_depth)
+        return self
+
+    def _check_weights(self) -> None:
+        needs_weights = not self.initial_stress and not all(layer.mv for layer in self.layers)
+        bottom = 0.0
+        for index, layer in enumerate(self.layers):
+            bottom += nominal(layer.thickness)
+            keys = ("layers", index, "unit_weight")
+            if needs_weights and layer.unit_weight is None:
+                raise InputError("missing; the initial stress needs it, unless initial_stress is given", keys=keys)
+            would_float = layer.unit_weight and nominal(layer.unit_weight) <= WATER_UNIT_WEIGHT
+            if would_float and bottom > nominal(self.water_table):
+                raise InputError("must be the total unit weight, which is above that of water", keys=keys)
+
+    def _check_stress_profiles(self, base_depth: float) -> None:
         for key in ("initial_stress", "preconsolidation"):
             depths = [point.depth for point in getattr(self, key)]
-            if depths and (depths[0] > 0 or depths[-1] < bottom - 1e-6 or any(a >= b for a, b in pairwise(depths))):
-                raise InputError(f"its depths must rise from 0 to at least {bottom:g} m, the base", keys=(key,))
+            if not depths:
+                continue
+            spans_the_layers = depths[0] <= 0 and depths[-1] >= base_depth - SAME_DEPTH
+            if not spans_the_layers or any(above >= below for above, below in pairwise(depths)):
+                raise InputError(f"its depths must rise from 0 to at least {base_depth:g} m, the base", keys=(key,))
         for index, point in enumerate(self.initial_stress):
             if point.depth and not nominal(point.stress):
                 raise InputError("must be above zero below the surface", keys=("initial_stress", index, "stress"))
-        names = [each.name.casefold() for each in self.instruments]
-        for index, each in enumerate(self.instruments):
-            if names[index] in (*names[:index], "time", "date", "fill", "load"):
-                raise InputError(f"{each.name!r} names another column too", keys=("instruments", index, "name"))
-            if nominal(each.depth) >= bottom:
-                raise InputError(f"must be above the base, at {bottom:g} m", keys=("instruments", index, "depth"))
-        return self
 
-    def _check_weights(self) -> float:
-        bottom = 0.0
-        weighed = not self.initial_stress and not all(layer.mv for layer in self.layers)
-        for index, layer in enumerate(self.layers):
-            bottom, keys = bottom + nominal(layer.thickness), ("layers", index, "unit_weight")
-            if weighed and layer.unit_weight is None:
-                raise InputError("missing; the initial stress needs it, unless initial_stress is given", keys=keys)
-            if layer.unit_weight and nominal(layer.unit_weight) <= WATER and bottom > nominal(self.water_table):
-                raise InputError("must be the total unit weight, which is above that of water", keys=keys)
-        return bottom
+    def _check_instruments(self, base_depth: float) -> None:
+        taken = set(_OTHER_COLUMNS)
+        for index, instrument in enumerate(self.instruments):
+            if instrument.name.casefold() in taken:
+                raise InputError(f"{instrument.name!r} names another column too", keys=("instruments", index, "name"))
+            taken.add(instrument.name.casefold())
+            if nominal(instrument.depth) >= base_depth:
+                raise InputError(f"must be above the base, at {base_depth:g} m", keys=("instruments", index, "depth"))
 
-    def takes_field(self, keys: Keys) -> tuple[str, ...]:
-        return ("vertical",) if len(keys) == 3 and keys[0] == "layers" and keys[2] != "thickness" else ()
+    def field_directions(self, keys: Keys) -> tuple[str, ...]:
+        is_soil_property = len(keys) == 3 and keys[0] == "layers" and keys[2] != "thickness"
+        return ("vertical",) if is_soil_property else ()
 
-    def gauges(self) -> tuple[Instrument, ...]:
-        if any(each.is_surface_plate for each in self.instruments):
-            return self.instruments
-        taken = any(each.name.casefold() == "settlement" for each in self.instruments)
-        return (Instrument(name="surface settlement" if taken else "settlement"), *self.instruments)
+    def stated_instruments(self) -> tuple[Instrument, ...]:
+        return self.instruments
 
-    def column(self, inputs: JointPrior, reference_fill: Any) -> tuple[Column, Any]:
-        from geobayes.cases.embankment.model import layered
+    def vacuum_pressure(self) -> float | Prior | None:
+        return self.vacuum.pressure if self.vacuum else None
 
-        return layered(self, inputs, reference_fill)
+    def events(self, origin: str | None) -> Events:
+        def day_of(moment: Day | None) -> float | None:
+            return None if moment is None else days.resolve(moment, origin)
 
-    def events(self, origin: str | None) -> Mapping[str, float]:
-        moments = {"drains": self.drains.time if self.drains else None}
-        if self.vacuum:
-            moments |= {"vacuum_start": self.vacuum.start, "vacuum_end": self.vacuum.end}
-        found = {key: days.resolve(moment, origin) for key, moment in moments.items() if moment is not None}
-        if found.get("vacuum_end", days.LONGEST) <= found.get("vacuum_start", -days.LONGEST):
+        drains = day_of(self.drains.time) if self.drains else None
+        if not self.vacuum:
+            return Events(drains)
+        start = days.resolve(self.vacuum.start, origin)
+        end = day_of(self.vacuum.end)
+        if end is not None and end <= start:
             raise InputError("must be after the start", keys=("vacuum", "end"))
-        return found
+        return Events(drains, start, end)
 
-    def steps(self) -> tuple[float, float]:
-        return self.first_step / self.refinement**2, self.growth / self.refinement
-
-    def assumptions(self) -> list[str]:
-        drains = f" and to drains on a {self.drains.pattern} grid" if self.drains else ""
-        effects = {"submergence of the fill": self.submergence, "shortening of the drainage path": self.shortening}
-        return [
-            f"Compression is one-dimensional. Water flows vertically{drains}, and the base is {self.base}. "
-            "Each layer's cv and ch stay constant, and creep raises no pore pressure.",
-            *(f"The model leaves out {effect}." for effect, included in effects.items() if not included),
-            *super().assumptions(),
-        ]
+    def time_steps(self) -> TimeSteps:
+        return TimeSteps(_STEPS.first / self.refinement**2, _STEPS.growth / self.refinement)

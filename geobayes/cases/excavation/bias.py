@@ -7,7 +7,7 @@ from pydantic import model_validator
 from geobayes._utils.errors import InputError
 from geobayes._utils.spec import Spec
 from geobayes.priors.families import LogLogistic, LogNormal, Prior, ShiftedLogNormal
-from geobayes.priors.inputs import Measure
+from geobayes.priors.measure import Measure
 
 # The keys that only some models have, with their defaults there. docs/validation.md says how they were chosen.
 _DEFAULTS: dict[str, dict[str, Any]] = {

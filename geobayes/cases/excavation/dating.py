@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from geobayes._utils.errors import InputError, listed
-from geobayes.cases.base import Readings, Row
+from geobayes.cases.excavation.records import ExcavationContext, ExcavationReadings, LatestSurvey
 from geobayes.cases.excavation.spec import DEPTH_TOLERANCE, Excavation
-from geobayes.priors.inputs import nominal
+from geobayes.priors.measure import nominal
 from geobayes.readers.survey.inclinometer import Surveys
 from geobayes.readers.tables.reader import Table, read_table
 from geobayes.readers.tables.source import Column, names, opened
+from geobayes.records.notices import reading_notices
+from geobayes.records.readings import Reading, Readings, tidied
 
 NEAR = timedelta(days=7)  # how far a survey may be from the date of the stage that it stands for
 MOVED_ON = 0.25  # of the last stage's deflection; more movement than this since then gets a warning
@@ -47,11 +49,11 @@ def dated_stages(case: Excavation, source: str) -> list[DatedStage]:
         )
     table = read_table(opened(case.stage_dates), _COLUMNS)
     if "date" not in table.columns:
-        faults = [note.partition("left out: ")[2] for note in table.notes if "left out: " in note]
-        raise InputError(faults[0].rstrip(".") if faults else "has no date column", file=table.source)
+        raise InputError(str(table.date_fault or "has no date column"), file=table.source)
     found: list[DatedStage] = []
     for row in sorted(_rows_of_this_pit(case, table, source), key=table.columns["depth"].__getitem__):
-        date, depth = table.columns["date"][row], table.columns["depth"][row]
+        date = table.columns["date"][row]
+        depth = table.columns["depth"][row]
         if date is None:
             continue  # not yet reached
         if found and (date <= found[-1].date or depth - found[-1].depth <= DEPTH_TOLERANCE):
@@ -88,12 +90,13 @@ def _rows_of_this_pit(case: Excavation, table: Table, source: str) -> list[int]:
     return pits[best[0]] if best else []
 
 
-def stage_readings(case: Excavation, surveys: Surveys, stages: list[DatedStage], source: str) -> Readings:
+def stage_readings(case: Excavation, surveys: Surveys, stages: list[DatedStage], source: str) -> ExcavationReadings:
     """Each stage takes the survey nearest to its date. The context has the `latest` survey's date and deflection."""
     notes = list(surveys.notes)
     largest = _largest(surveys, notes, source)
-    rows: list[Row] = []
-    unmodelled, missed = [], []
+    readings = []
+    unmodelled = []
+    missed = []
     for index, (date, depth, stage) in enumerate(stages):
         if date.date() > surveys.dates[-1].date():
             break
@@ -103,8 +106,8 @@ def stage_readings(case: Excavation, surveys: Surveys, stages: list[DatedStage],
         elif nearest is None:
             missed.append(f"{depth:g}")
         else:
-            reading = {"quantity": "deflection", "at": case.depths()[stage], "value": largest[nearest], "unit": "mm"}
-            rows.append(reading | {"date": surveys.dates[nearest].date().isoformat()})
+            surveyed_on = surveys.dates[nearest].date().isoformat()
+            readings.append(Reading("deflection", case.depths()[stage], largest[nearest], "mm", surveyed_on))
     if unmodelled:
         notes.append(f"The model has no stage at {listed(unmodelled)} m, so no reading was taken there.")
     if missed:
@@ -112,16 +115,15 @@ def stage_readings(case: Excavation, surveys: Surveys, stages: list[DatedStage],
             f"No survey lies within {NEAR.days} days of the stage at {listed(missed)} m, so it has no reading."
         )
 
-    latest: Row = {"date": surveys.dates[-1].date().isoformat(), "value": largest[-1]}
-    if not rows:
+    latest = LatestSurvey(surveys.dates[-1].date().isoformat(), largest[-1], readings[-1].at if readings else None)
+    if not readings:
         notes.append("No stage has a survey yet, so this is the prior forecast.")
-    elif _has_moved_on(case, rows[-1]["value"], latest["value"]):
+    elif _has_moved_on(case, readings[-1].value, latest.value):
         notes.append(
-            f"The wall has moved on since the stage at {rows[-1]['at']:g} m, from {rows[-1]['value']:g} mm to "
-            f"{latest['value']:g} mm on {latest['date']}. The forecast uses only the stages' own surveys."
+            f"The wall has moved on since the stage at {readings[-1].at:g} m, from {readings[-1].value:g} mm to "
+            f"{latest.value:g} mm on {latest.date}. The forecast uses only the stages' own surveys."
         )
-    latest["after"] = rows[-1]["at"] if rows else None
-    return Readings(tuple(rows), source, tuple(notes), {"latest": latest})
+    return Readings(tuple(readings), ExcavationContext(latest=latest), source, tuple(reading_notices(notes)))
 
 
 def _largest(surveys: Surveys, notes: list[str], source: str) -> list[float]:
@@ -133,7 +135,7 @@ def _largest(surveys: Surveys, notes: list[str], source: str) -> list[float]:
     if np.nanmax(deflections, axis=1).mean() < -np.nanmin(deflections, axis=1).mean():
         notes.append("The inclinometer's larger deflections are negative, so that was taken to be towards the pit.")
         deflections = -deflections
-    return [float(f"{value:.12g}") for value in np.nanmax(deflections, axis=1)]
+    return [tidied(value) for value in np.nanmax(deflections, axis=1)]
 
 
 def _nearest_survey(dates: list[datetime], stages: list[DatedStage], index: int) -> int | None:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.cases.excavation.factors import Factors, kjhh_movements, pick, settlement_ratio
+from geobayes.cases.excavation.factors import Factors, Stages, kjhh_movements, pick, settlement_ratio
 from geobayes.priors.joint import JointPrior
 
 # KJHH levels off towards 30 m, and real walls do not. So a stage adds at least this share of what it would add if
 # movement were in proportion to depth. Assumed.
-LEAST_GROWTH = 0.5
-LEAST_TO_COME = 0.05  # of the increments after the last reading, whatever the readings say of the factors. Assumed.
+MIN_GROWTH = 0.5
+MIN_TO_COME = 0.05  # of the increments after the last reading, whatever the readings say of the factors. Assumed.
 _TINY = 1e-9  # mm; keeps powers and ratios finite where KJHH gives no movement
 
 
@@ -41,7 +41,7 @@ def deflection_increments(inputs: JointPrior, depth: Tensor, stiffness: Tensor, 
     # Real walls move later than KJHH has them: less in the first stages, and more in the last.
     final = pt.maximum(now[-1], 1.0)
     now, earlier = (final * ((each + _TINY) / final) ** inputs["bias_growth_exponent"] for each in (now, earlier))
-    return pt.maximum(now - earlier, LEAST_GROWTH * now * (depth - earlier_depth) / depth)
+    return pt.maximum(now - earlier, MIN_GROWTH * now * (depth - earlier_depth) / depth)
 
 
 def _stages_apart(lags: Tensor) -> Tensor:
@@ -53,12 +53,14 @@ def _stages_apart(lags: Tensor) -> Tensor:
 class IncrementalBias:
     normals_per_cell = 4
 
-    def __init__(self, inputs: JointPrior, factors: Factors, stages: list[Tensor], given: dict[str, Tensor]) -> None:
-        self.factors, self.given, self.scatter = factors, given, inputs["bias_increment_sd"]
+    def __init__(self, inputs: JointPrior, factors: Factors, stages: Stages, given: dict[str, Tensor]) -> None:
+        self.factors = factors
+        self.given = given
+        self.scatter = inputs["bias_increment_sd"]
         lags = given["stage_lags"]
         self.in_depth = factors.in_depth(lags)
         self.so_far = (_stages_apart(lags) >= 0).astype("float64")
-        self.increments = inputs["bias_site_factor"] * deflection_increments(inputs, *stages, lags)  # type: ignore[call-arg]
+        self.increments = inputs["bias_site_factor"] * deflection_increments(inputs, *stages, lags)
         self.ratio = settlement_ratio(inputs)
         self.read = self._sums(self.so_far[given["stage"]], given["quantity"])
 
@@ -72,7 +74,8 @@ class IncrementalBias:
         At a cell that `is_ahead` of its last reading, the movement is `movement_so_far` plus a lognormal amount, and
         `movement_mean` and `movement_sd` are those of its logarithm.
         """
-        given, ones = self.given, pt.ones_like(self.in_depth[0])
+        given = self.given
+        ones = pt.ones_like(self.in_depth[0])
         quantity = pt.concatenate([0 * ones, ones])
         error = pick(self.factors.error, quantity)
         cells = self._sums(pt.concatenate([self.so_far, self.so_far]), quantity)
@@ -85,7 +88,7 @@ class IncrementalBias:
         sd = pt.sqrt(pt.maximum(self._variance(cells) - explained, _TINY**2))
 
         so_far = self._mean(past) + self._covariance(past, self.read) @ weights
-        least = LEAST_TO_COME * (self._mean(cells) - self._mean(past)) + _TINY
+        least = MIN_TO_COME * (self._mean(cells) - self._mean(past)) + _TINY
         to_come = pt.maximum(mean - so_far, least)
         log_variance = pt.log1p(pt.sqr(sd / to_come))
         is_ahead = given["is_ahead"]
@@ -110,7 +113,8 @@ class IncrementalBias:
 
     def movement(self, extras: dict[str, Tensor], score: Tensor) -> Tensor:
         """Each cell's movement at a standard normal `score` of its model error."""
-        normal, is_ahead = extras["movement_mean"] + extras["movement_sd"] * score, extras["is_ahead"]
+        normal = extras["movement_mean"] + extras["movement_sd"] * score
+        is_ahead = extras["is_ahead"]
         return pt.switch(is_ahead, extras["movement_so_far"] + pt.exp(is_ahead * normal), normal)
 
     def _sums(self, stages: Tensor, quantity: Tensor) -> Sums:

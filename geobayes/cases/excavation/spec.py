@@ -1,29 +1,26 @@
 """The specification of a braced excavation."""
 
-from __future__ import annotations
-
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from geobayes._utils.errors import InputError, Keys
 from geobayes._utils.spec import Spec
-from geobayes.cases.base import Analysis, Case, Readings, Timeline
+from geobayes.cases.base import Case
 from geobayes.cases.excavation.bias import ExcavationBias
-from geobayes.cases.limits import Limit, Threshold
+from geobayes.cases.limit_spec import Limit
+from geobayes.cases.limits import Threshold, limit_input
 from geobayes.cases.site_spec import Site
 from geobayes.mechanics.kjhh import TURNING_POINT, system_stiffness
 from geobayes.priors.families import Prior
-from geobayes.priors.inputs import Measure, nominal
+from geobayes.priors.measure import Measure, nominal
 from geobayes.readers.tables.source import TableSource
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 QUANTITIES = ("deflection", "settlement")
 MAX_STAGES = 40
 DEPTH_TOLERANCE = 0.05  # m; how far a depth may be from the stage that it means
+MM_PER_PERCENT = 10  # of one metre
 # Shanghai's limits (PSCG 2000, in Luo 2011, Table 1.1), in per cent of the final depth
 PROTECTION_LEVELS = {
     "I": {"deflection": 0.14, "settlement": 0.1},
@@ -68,7 +65,8 @@ class MeasurementError(Spec):
 
 
 def _roman(level: object) -> object:
-    return {"1": "I", "2": "II", "3": "III"}.get(str(level), level.upper() if isinstance(level, str) else level)
+    as_typed = level.upper() if isinstance(level, str) else level
+    return {"1": "I", "2": "II", "3": "III"}.get(str(level), as_typed)
 
 
 class ExcavationLimit(Limit):
@@ -114,31 +112,32 @@ class Excavation(Case):
     stage_dates: TableSource | None = None
     site: Site | None = None
 
-    axis = ("depth", "m")
-    leading = ("settlement", "deflection")
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         for index, (above, below) in enumerate(pairwise(self.depths()), start=1):
             if below <= above:
                 cause = f"is {below:g} m, but must be deeper than the stage before, at {above:g} m"
                 raise InputError(cause, keys=("stages", index, "depth"))
-        spacings = {i: stage.support_spacing for i, stage in enumerate(self.stages) if stage.support_spacing}
-        if spacings and self.wall_ei is None:
-            raise InputError("missing; a stage with support_spacing needs it", keys=("wall_ei",))
-        if self.wall_ei is not None:
-            if not spacings:
-                raise InputError("has no effect, because every stage gives its stiffness", keys=("wall_ei",))
-            for index, spacing in spacings.items():
-                stiffness = system_stiffness(nominal(self.wall_ei), nominal(spacing))
-                if not _STIFFNESS.lower < stiffness < _STIFFNESS.upper:
-                    cause = f"with wall_ei gives a system stiffness of {stiffness:.4g}, which {_STIFFNESS.rule()}"
-                    raise InputError(cause, keys=("stages", index, "support_spacing"))
+        self._check_supports()
         for key in ("points", "differentials"):
             if getattr(self.site, key, ()):
                 raise InputError("applies to settlement plates, not to a pit", keys=("site", key))
-        self.thresholds(Readings())
+        self.thresholds()
         return self
+
+    def _check_supports(self) -> None:
+        spacings = {index: stage.support_spacing for index, stage in enumerate(self.stages) if stage.support_spacing}
+        if self.wall_ei is None:
+            if spacings:
+                raise InputError("missing; a stage with support_spacing needs it", keys=("wall_ei",))
+            return
+        if not spacings:
+            raise InputError("has no effect, because every stage gives its stiffness", keys=("wall_ei",))
+        for index, spacing in spacings.items():
+            stiffness = system_stiffness(nominal(self.wall_ei), nominal(spacing))
+            if not _STIFFNESS.lower < stiffness < _STIFFNESS.upper:
+                cause = f"with wall_ei gives a system stiffness of {stiffness:.4g}, which {_STIFFNESS.rule()}"
+                raise InputError(cause, keys=("stages", index, "support_spacing"))
 
     def depths(self) -> list[float]:
         """The depth that names each stage."""
@@ -153,69 +152,41 @@ class Excavation(Case):
             raise InputError(f"no stage has a depth of {depth:g} m; the stages are at {listed} m", keys=keys)
         return index
 
-    def thresholds(self, readings: Readings) -> list[Threshold]:
-        depths, found = self.depths(), list[Threshold]()
+    def thresholds(self) -> list[Threshold]:
+        """One for each quantity that a limit covers. Unnamed limits on one quantity are told apart by their number."""
+        by_name: dict[str, Threshold] = {}
         for index, limit in enumerate(self.limits):
-            stage = len(depths) - 1 if limit.at is None else self.stage_at(limit.at, ("limits", index, "at"))
             for quantity in [limit.quantity] if limit.quantity else QUANTITIES:
-                source = None
-                if limit.protection_level:
-                    millimetres = PROTECTION_LEVELS[limit.protection_level][quantity] * depths[-1] * 10
-                elif limit.percent_of_depth:
-                    millimetres, source = depths[stage] * 10, f"limit_{index + 1}_percent_of_depth"
-                else:
-                    millimetres, source = 1.0, f"limit_{index + 1}_maximum"
                 name = limit.name or quantity
                 if limit.name and not limit.quantity:
                     name = f"{name} ({quantity})"
-                if name in [each.name for each in found]:
-                    if limit.name:
-                        raise InputError(f"another limit is named {name!r} too", keys=("limits", index, "name"))
+                if name in by_name and limit.name:
+                    raise InputError(f"another limit is named {name!r} too", keys=("limits", index, "name"))
+                if name in by_name:
                     name = f"{name} (limit {index + 1})"
-                found.append(Threshold(index, name, quantity, "maximum", millimetres, source, "mm", depths[stage]))
-        return found
+                by_name[name] = self._threshold(index, name, quantity)
+        return list(by_name.values())
 
-    def locate(self, at: Any, readings: Readings) -> float:
-        return self.depths()[self.stage_at(super().locate(at, readings), keys=("at",))]
-
-    def timeline(self, readings: Readings) -> Timeline:
+    def _threshold(self, index: int, name: str, quantity: str) -> Threshold:
+        limit = self.limits[index]
         depths = self.depths()
-        return Timeline(depths, list(range(1, len(depths) + 1)), "Stage, by its depth (m)", depths, "Dug to (m)", True)
-
-    def assumptions(self) -> list[str]:
-        bias = {
-            "incremental": "The model's bias acts on what each stage adds, and drifts with depth. A wall does not move "
-            "back, and each reading has a measurement error. Movement while the dig stands still is not forecast.",
-            "persistent": "The model's bias carries from stage to stage and drifts with depth, and each reading has a "
-            "measurement error.",
-            "independent": "The model's bias is new at every stage. If it persists, as it usually does, the readings "
-            "count for too much in the soil parameters.",
-            "published": "The model's bias is new at every stage, with the likelihood of Luo (2011, Eq. 6.2). That is "
-            "not a density of the readings, so its leave-one-out score cannot be compared with the other bias models'.",
-        }
-        found = [
-            "The largest wall deflection and ground settlement of each stage follow the KJHH regression (Kung et al. "
-            "2007) for soft to medium clay and ordinary workmanship. It does not describe the first, cantilever "
-            "stages, dewatering, or the corners of a pit.",
-            bias[self.bias.model],
-            "A forecast is what the instrument will read, model error included. A limit is on the movement itself.",
-            "The updated soil parameters are those that make this model fit. They are not test results.",
-        ]
-        if any(limit.protection_level for limit in self.limits):
-            found.append("A protection level also requires a factor of safety against basal heave, not checked here.")
-        return found
-
-    def _analysis(self) -> Analysis:
-        from geobayes.cases.excavation.analysis import ExcavationAnalysis
-
-        return ExcavationAnalysis(self)
-
-    def _read(self, source: Any) -> Readings:
-        from geobayes.cases.excavation.readings import read
-
-        return read(self, source)
-
-    def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.excavation.model import build
-
-        return build(self, readings).model
+        depth = depths[-1] if limit.at is None else depths[self.stage_at(limit.at, ("limits", index, "at"))]
+        if limit.protection_level:
+            factor = PROTECTION_LEVELS[limit.protection_level][quantity] * depths[-1] * MM_PER_PERCENT
+            source = None
+        elif limit.percent_of_depth:
+            factor = depth * MM_PER_PERCENT
+            source = limit_input(index, "percent_of_depth")
+        else:
+            factor = 1.0
+            source = limit_input(index, "maximum")
+        return Threshold(
+            index=index,
+            name=name,
+            quantity=quantity,
+            sense="maximum",
+            factor=factor,
+            source=source,
+            unit="mm",
+            at=depth,
+        )

@@ -1,20 +1,21 @@
-"""`kind = "fem_excavation"`: the staged excavation of `geobayes.fem`, as a solver."""
+"""The specification of a staged excavation by finite elements."""
 
 from __future__ import annotations
 
-import copy
 import math
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from geobayes._utils.errors import InputError, Keys, suggest
+from geobayes._utils.errors import InputError, suggest
 from geobayes._utils.spec import Count, Spec
+from geobayes.cases.fem_excavation.solver import FEMSolver, with_values
 from geobayes.cases.solver.spec import Output, OutputError, SolvedCase
 from geobayes.priors.families import Prior
-from geobayes.priors.inputs import Input, Measure, nominal
+from geobayes.priors.inputs import Input
+from geobayes.priors.measure import Measure, nominal
+from geobayes.records.readings import Axis
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,12 +23,26 @@ if TYPE_CHECKING:
 Length = Annotated[float, Measure("m", 0, 1000, uncertain=False)]
 Depth = Annotated[float, Measure("m", 0, 1000, closed=True, uncertain=False)]
 Ratio = Annotated[float | Prior, Measure("", 0)]
-_SOILS = {
-    "clay": ("su_ratio", "modulus_ratio", "extension_ratio", "small_strain"),
-    "sand": ("friction_angle", "modulus_number", "modulus_exponent", "poisson"),
-    "elastic": ("modulus", "poisson"),
-}
+
+MAX_PROFILE_STEPS = 40  # or else one for each metre
+SETTLEMENT_REACH = 0.8  # of the mesh's extent; nearer its edge, the boundary holds the ground
+EXTENT_IN_DEPTHS = 5  # of the dig; the default extent is this, or that in thicknesses of the ground if it is more
+EXTENT_IN_THICKNESSES = 2
+EXTENT_ROUNDING = 10  # m
+_MEASUREMENT_ERRORS = {"deflection": 2.0, "settlement": 1.0}  # mm; assumed
 _OF_THE_SOLVER = ("width", "extent", "water_table", "refinement", "wall", "layers", "stages")
+
+
+class _SoilKeys(NamedTuple):
+    needed: set[str]
+    optional: set[str]
+
+
+_SOILS = {
+    "clay": _SoilKeys({"su_ratio", "modulus_ratio"}, {"extension_ratio", "small_strain"}),
+    "sand": _SoilKeys({"friction_angle", "modulus_number"}, {"modulus_exponent", "poisson"}),
+    "elastic": _SoilKeys({"modulus"}, {"poisson"}),
+}
 
 
 class FEMLayer(Spec):
@@ -53,8 +68,9 @@ class FEMLayer(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = {key for keys in _SOILS.values() for key in keys if getattr(self, key) is not None}
-        if not any({*keys[: len(keys) // 2]} <= given <= {*keys} for keys in _SOILS.values()):
+        every_key = {key for soil in _SOILS.values() for key in soil.needed | soil.optional}
+        given = {key for key in every_key if getattr(self, key) is not None}
+        if not any(soil.needed <= given <= soil.needed | soil.optional for soil in _SOILS.values()):
             raise InputError(
                 "give su_ratio and modulus_ratio for clay, friction_angle and modulus_number for sand, or modulus for "
                 "an elastic layer; and no key of another soil"
@@ -99,22 +115,19 @@ class FEMExcavation(SolvedCase):
     stages: Annotated[tuple[FEMStage, ...], Field(min_length=1, max_length=30)]
     extent: Length | None = None
     refinement: Annotated[Count, Field(ge=1, le=4)] = 1
-    deflection: OutputError = OutputError(measurement=2.0)
-    settlement: OutputError = OutputError(bias_sd=0.34, measurement=1.0)
-
-    axis = ("depth", "m")
-    leading = ("deflection", "settlement")
+    deflection: OutputError = OutputError(measurement=_MEASUREMENT_ERRORS["deflection"])
+    settlement: OutputError = OutputError(bias_sd=0.34, measurement=_MEASUREMENT_ERRORS["settlement"])
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for index, (above, below) in enumerate(pairwise(self.places()), start=1):
+        for index, (above, below) in enumerate(pairwise(self.stage_values()), start=1):
             if below <= above:
                 raise InputError("must be deeper than the stage before", keys=("stages", index, "depth"))
         for index, stage in enumerate(self.stages):
             for which, support in enumerate(stage.supports):
                 if support.depth > stage.depth:
                     raise InputError("is below the dig", keys=("stages", index, "supports", which, "depth"))
-        if not self.places()[-1] < self.wall.length <= self._ground() + 1e-6:
+        if not self.stage_values()[-1] < self.wall.length <= self._ground_thickness() + 1e-6:
             raise InputError("must reach below the last stage, and end within the layers", keys=("wall", "length"))
         return self
 
@@ -122,83 +135,57 @@ class FEMExcavation(SolvedCase):
         """One run: `deflection` and `settlement` (mm) by stage. Inputs are at their means, unless given by name."""
         import xarray as xr
 
-        items = {item.name: item for item in self.solver_inputs()}
-        for name in values.keys() - items.keys():
-            raise InputError(f"there is no such input; {suggest(name, items)}", keys=(name,))
-        numbers = {name: nominal(item.measure.read(values.get(name, item.value))) for name, item in items.items()}
-        found, (down, behind) = self.program()(**numbers), self.results()
+        inputs = {item.name: item for item in self.solver_inputs()}
+        for name in values:
+            if name not in inputs:
+                raise InputError(f"there is no such input; {suggest(name, inputs)}", keys=(name,))
+        numbers = {name: nominal(item.measure.read(values.get(name, item.value))) for name, item in inputs.items()}
+        solver = self.program()
+        movements = solver(**numbers)
         return xr.Dataset(
             {
-                "deflection": (("stage", "depth"), found["deflection"], {"unit": "mm"}),
-                "settlement": (("stage", "distance"), found["settlement"], {"unit": "mm"}),
+                "deflection": (("stage", "depth"), movements["deflection"], {"unit": "mm"}),
+                "settlement": (("stage", "distance"), movements["settlement"], {"unit": "mm"}),
             },
-            {"stage": list(self.places()), "depth": list(down.positions), "distance": list(behind.positions)},
+            {"stage": list(self.stage_values()), "depth": list(solver.depths), "distance": list(solver.distances)},
         )
 
-    def places(self) -> tuple[float, ...]:
+    def axis(self) -> Axis:
+        return Axis("depth", "m")
+
+    def stage_values(self) -> tuple[float, ...]:
         return tuple(stage.depth for stage in self.stages)
 
-    def results(self) -> tuple[Output, ...]:
-        found = []
-        for name, length, usual in (("deflection", self.wall.length, 2.0), ("settlement", 0.8 * self._extent(), 1.0)):
-            error: OutputError = getattr(self, name)
-            count = min(math.ceil(length), 40)
-            positions = tuple(round(length * index / count, 3) for index in range(count + 1))
-            keys = dict(error) | {"measurement": error.measurement or usual}
-            found.append(Output(name=name, unit="mm", positions=positions, **keys))
-        return tuple(found)
+    def solver_outputs(self) -> tuple[Output, ...]:
+        deflection = _profile("deflection", self.wall.length, self.deflection)
+        settlement = _profile("settlement", SETTLEMENT_REACH * self._extent(), self.settlement)
+        return deflection, settlement
 
     def error_prefix(self, index: int) -> str:
-        return f"{self.leading[index]}_"
+        return f"{list(_MEASUREMENT_ERRORS)[index]}_"
 
     def solver_inputs(self) -> list[Input]:
         return [item for item in self.inputs() if item.keys[0] in _OF_THE_SOLVER]
 
-    def program(self) -> _Dig:
+    def program(self) -> FEMSolver:
         design = self.model_dump(mode="json", include=set(_OF_THE_SOLVER)) | {"extent": self._extent()}
         paths = {item.name: item.keys for item in self.solver_inputs()}
-        return _Dig(_with(design, dict.fromkeys(paths.values())), paths, [each.positions for each in self.results()])
+        without_inputs = with_values(design, dict.fromkeys(paths.values()))  # so that another prior reuses the runs
+        deflection, settlement = self.solver_outputs()
+        return FEMSolver(without_inputs, paths, deflection.positions, settlement.positions)
 
-    def assumptions(self) -> list[str]:
-        return [
-            "Plane strain, with a rigid base. The wall is elastic, wished into place and bonded to the soil. Supports "
-            "are elastic springs without preload, and stay. Clay is undrained throughout: there is no consolidation or "
-            "creep. The head in sand under the pit is lowered to the level of the dig.",
-            *super().assumptions(),
-        ]
-
-    def _ground(self) -> float:
+    def _ground_thickness(self) -> float:
         return sum(layer.thickness for layer in self.layers)
 
     def _extent(self) -> float:
-        return self.extent or float(10 * math.ceil(max(5 * self.places()[-1], 2 * self._ground()) / 10))
+        if self.extent:
+            return self.extent
+        needed = max(EXTENT_IN_DEPTHS * self.stage_values()[-1], EXTENT_IN_THICKNESSES * self._ground_thickness())
+        return float(EXTENT_ROUNDING * math.ceil(needed / EXTENT_ROUNDING))
 
 
-@dataclass(frozen=True)
-class _Dig:
-    design: dict[str, Any]
-    paths: dict[str, Keys]
-    positions: list[tuple[float, ...]]
-
-    def __call__(self, **values: float) -> dict[str, Any]:
-        from threadpoolctl import threadpool_limits
-
-        from geobayes.mechanics.fem.excavation import dig
-
-        with threadpool_limits(1):  # the band is too narrow to gain from more
-            return dig(_with(self.design, {self.paths[name]: each for name, each in values.items()}), *self.positions)
-
-    def solver_identity(self) -> Any:
-        from geobayes._utils.store import code
-
-        return [code("mechanics/fem"), self.design, self.positions]
-
-
-def _with(design: dict[str, Any], changes: dict[Keys, Any]) -> dict[str, Any]:
-    design = copy.deepcopy(design)
-    for keys, value in changes.items():
-        part: Any = design
-        for key in keys[:-1]:
-            part = part[key]
-        part[keys[-1]] = value
-    return design
+def _profile(name: str, length: float, error: OutputError) -> Output:
+    steps = min(math.ceil(length), MAX_PROFILE_STEPS)
+    positions = tuple(round(length * index / steps, 3) for index in range(steps + 1))
+    sizes = dict(error) | {"measurement": error.measurement or _MEASUREMENT_ERRORS[name]}
+    return Output(name=name, unit="mm", positions=positions, **sizes)

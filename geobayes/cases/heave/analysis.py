@@ -2,93 +2,111 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from geobayes._utils.errors import ConvergenceError
 from geobayes._utils.spec import with_part
-from geobayes.cases.assessment import Subject
-from geobayes.cases.base import Findings, Readings, Row
-from geobayes.cases.direct import Built, DirectAnalysis
-from geobayes.cases.heave import model as graph
+from geobayes.cases.analysis import Findings
+from geobayes.cases.direct import DirectAnalysis, DirectModel
+from geobayes.cases.heave import model
+from geobayes.cases.heave.limits import HeaveLimits
+from geobayes.cases.heave.readings import HeaveReader
+from geobayes.cases.heave.records import Chart, ChartPoint, HeaveDetails, HeaveReadings
 from geobayes.cases.heave.spec import BasalHeave, HeaveLimit
-from geobayes.cases.limits import THRESHOLD, Sweep, Threshold
-from geobayes.cases.sweeping import Dial
+from geobayes.cases.limits import Threshold
+from geobayes.cases.subject import Subject
+from geobayes.cases.sweeping import ParameterSweep, Trial
 from geobayes.inference.sampling import Run
 from geobayes.priors.field import hermite_coefficients
-from geobayes.priors.inputs import nominal
+from geobayes.priors.measure import nominal
+from geobayes.records.details import Fact
+from geobayes.records.limits import THRESHOLD
+from geobayes.records.notices import Code, Notice
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import beta_of
 
-_FACTORS = (0.8, 1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.3, 2.6, 3.0, 3.5, 4.0, 5.0, 7.0, 10.0)
+_CHART_FACTORS = (0.8, 1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.3, 2.6, 3.0, 3.5, 4.0, 5.0, 7.0, 10.0)
+_PAST_TARGET = 0.7  # in beta; a chart ends about a factor of ten below its target Pf
 _HERMITE_ORDER = 10
 
 
-class HeaveAnalysis(DirectAnalysis):
-    case: BasalHeave
-
+class HeaveAnalysis(DirectAnalysis[BasalHeave]):
     def __init__(self, case: BasalHeave) -> None:
-        super().__init__(case, lambda readings, at: graph.build(case, readings))
-        self._field: Any = getattr(case.su_ratio, "field", None)
+        super().__init__(case)
         self._reduced: dict[Threshold, Problem] = {}
 
-    def approximation(self, threshold: Threshold, readings: Readings) -> Problem | None:
-        if not self._field or self.case.averaging == "none":
+    def build(self, readings: HeaveReadings, at: float | None = None) -> DirectModel:
+        return model.build(self.case, readings)
+
+    def approximation(self, threshold: Threshold, readings: HeaveReadings) -> Problem | None:
+        if not self.case.strength_field() or self.case.averaging == "none":
             return None
         if threshold not in self._reduced:
-            self._reduced[threshold] = graph.build(self.case, readings, reduced=True).problem(threshold)
+            self._reduced[threshold] = model.build(self.case, readings, reduced=True).problem(threshold)
         return self._reduced[threshold]
 
-    def finish(self, built: Built, run: Run, findings: Findings, readings: Readings, seed: int) -> Findings:
-        at_means = nominal(self.case.su_ratio) * float(graph.weights(self.case)[1].sum())
-        facts = [{"name": "factor_of_safety_at_the_means", "value": at_means, "unit": ""}]
-        if self._field:
-            facts += [
-                {"name": f"reduction_factor_{key}", "value": each, "unit": ""}
-                for key, each in self._factors(built).items()
-            ]
-        charts, warnings = self._charts(at_means, seed) if built.model.free_RVs else ([], [])
-        more = findings.more | {"facts": facts, "charts": charts}
-        return replace(findings, more=more, warnings=findings.warnings + warnings)
+    def add_findings(self, findings: Findings, built: DirectModel, run: Run, seed: int) -> Findings:
+        _, parts = model.weights(self.case)
+        at_means = nominal(self.case.su_ratio) * float(parts.sum())
+        facts = [Fact("factor_of_safety_at_the_means", at_means), *self._reduction_factors(built)]
 
-    def _factors(self, built: Built) -> dict[str, float]:
+        charts = []
+        if built.model.free_RVs:
+            scales = self.case.charts.scales if self.case.strength_field() else [None]
+            charts = [self._chart(scale, at_means, seed) for scale in scales]
+        notices = list(findings.notices)
+        if any(chart.required is None for chart in charts):
+            text = f"The design chart lacks a factor of safety for a Pf of {self.case.charts.target_pf:g}."
+            notices.append(Notice(Code.NO_ANSWER, text))
+        details = HeaveDetails(fields=findings.details.fields, facts=facts, charts=charts)
+        return replace(findings, details=details, notices=notices)
+
+    def _reduction_factors(self, built: DirectModel) -> list[Fact]:
         """The square roots of the variance reductions; and the one that gives the resistance its true sd.
 
-        Luo back-calculates the last by simulation. The marginal's Hermite series gives it exactly.
+        Luo back-calculates the last by simulation. The marginal's Hermite series gives it exactly, since its term of
+        order k is correlated by the underlying normal's correlation to the power k.
         """
-        decay, (mesh, parts) = self._field.decay(graph.AXES), graph.weights(self.case)
-        correlation, parts = mesh.correlation(self._field.kernel, decay), parts / parts.sum()
-        squares = hermite_coefficients(built.inputs.fields["su_ratio"], _HERMITE_ORDER)[1:] ** 2
-        kept = [parts @ correlation**order @ parts for order in range(1, _HERMITE_ORDER + 1)]
-        variances = {f"by_{key}": graph.variance_reduction(self.case, key, decay) for key in ("lengths", "arc")}
-        return {
-            key: math.sqrt(each)
-            for key, each in (variances | {"back_calculated": squares @ kept / squares.sum()}).items()
+        field = self.case.strength_field()
+        if field is None:
+            return []
+        decay = field.decay(model.AXES)
+        mesh, parts = model.weights(self.case)
+        shares = parts / parts.sum()
+        correlation = mesh.correlation(field.kernel, decay)
+        term_variances = hermite_coefficients(built.inputs.fields["su_ratio"], _HERMITE_ORDER)[1:] ** 2
+        term_reductions = [shares @ correlation**order @ shares for order in range(1, _HERMITE_ORDER + 1)]
+        reductions = {
+            "by_lengths": model.variance_reduction(self.case, "lengths", decay),
+            "by_arc": model.variance_reduction(self.case, "arc", decay),
+            "back_calculated": term_variances @ term_reductions / term_variances.sum(),
         }
+        return [Fact(f"reduction_factor_{name}", math.sqrt(reduction)) for name, reduction in reductions.items()]
 
-    def _charts(self, at_means: float, seed: int) -> tuple[list[Row], list[str]]:
-        """Before readings. A higher factor of safety stands for stronger clay with the same COV."""
-        settings, charts, warnings = self.case.charts, [], []
-        plain = self.case.replace(limits=[HeaveLimit()], stood=(), readings=None)
-        for scale in settings.scales if self._field else [None]:
-            case = plain if scale is None else with_part(plain, ("su_ratio", "field", "vertical"), scale)
-            readings = case.read(None)
-            dial = Dial(Subject(case, readings, None, case.thresholds(readings)[0], seed), THRESHOLD, settings.method)
-            numbers, results, target = [], [], beta_of(settings.target_pf)
-            for factor in _FACTORS:
-                numbers += (found := dial.scan(Sweep(vary=THRESHOLD, values=(at_means / factor,))))[0]
-                results += found[1]
-                if results[-1].beta > target + 0.7 or results[-1].bound == "upper":
-                    break
-            rows = [
-                {"factor_of_safety": factor, "pf": each.pf}
-                for factor, each in zip(_FACTORS, results, strict=False)
-                if each.converged and not each.bound
-            ]
+    def _chart(self, scale: float | None, at_means: float, seed: int) -> Chart:
+        """Before readings. A higher factor of safety stands for stronger clay with the same COV.
+
+        Making the clay k times as strong is the same as dividing the limit by k, so it is the threshold that varies.
+        """
+        settings = self.case.charts
+        case = self.case.replace(limits=[HeaveLimit()], stood=(), readings=None)
+        if scale is not None:
+            case = with_part(case, ("su_ratio", "field", "vertical"), scale)
+        readings = HeaveReader(case).read(None)
+        (threshold,) = HeaveLimits(case).thresholds(readings)
+        sweep = ParameterSweep(Subject(case, readings, None, threshold, seed), THRESHOLD, settings.method)
+
+        target = beta_of(settings.target_pf)
+        trials: list[Trial] = []
+        points = []
+        for factor in _CHART_FACTORS:
+            trials.append(sweep.trial(at_means / factor))
+            result = trials[-1].result
+            if result.converged and not result.bound:
+                points.append(ChartPoint(factor, result.pf))
+            if result.beta > target + _PAST_TARGET or result.bound == "upper":
+                break
+        try:
+            required = at_means / sweep.solve_for_beta(target, trials).value
+        except ConvergenceError:
             required = None
-            try:
-                required = at_means / dial.meeting(target, numbers, results)[0]
-            except ConvergenceError:
-                warnings = [f"The design chart lacks a factor of safety for a Pf of {settings.target_pf:g}."]
-            about = {"scale": scale, "method": settings.method.name, "target_pf": settings.target_pf}
-            charts.append(about | {"required": required, "rows": rows})
-        return charts, warnings
+        return Chart(scale, settings.method.name, settings.target_pf, required, points)

@@ -1,39 +1,26 @@
-"""The specification of a basal-heave check, and its readings."""
+"""The specification of a basal-heave check."""
 
-from __future__ import annotations
-
-import math
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from geobayes._utils.errors import InputError, Keys
 from geobayes._utils.spec import Count, Spec
-from geobayes.cases.base import DESIGN_METHODS, Analysis, Case, Readings, Row
-from geobayes.cases.limits import Limit, Threshold, check_names
-from geobayes.mechanics.kjhh import WATER_UNIT_WEIGHT
+from geobayes.cases.base import Case
+from geobayes.cases.limit_spec import Limit, check_names
+from geobayes.mechanics.water import WATER_UNIT_WEIGHT
 from geobayes.priors.families import LogNormal, Prior
-from geobayes.priors.inputs import Measure, nominal
-from geobayes.readers.tables.header import rename_hint
-from geobayes.readers.tables.reader import read_table
-from geobayes.readers.tables.source import Column, names
+from geobayes.priors.field import RandomField
+from geobayes.priors.inputs import field_of
+from geobayes.priors.measure import Measure, nominal
 from geobayes.reliability.settings import Method, OneMethod
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import pymc as pm
+FACTOR_OF_SAFETY = "factor_of_safety"
+MAX_DEPTH = 200  # m
+MAX_SU_RATIO = 20
 
-MOST_TESTS = 500
-Depth = Annotated[float | Prior, Measure("m", 0, 200, closed=True)]
+Depth = Annotated[float | Prior, Measure("m", 0, MAX_DEPTH, closed=True)]
 Fixed = Annotated[float, Measure("m", 0, uncertain=False)]
-COLUMNS = (
-    Column("depth", "m", names("z, test depth"), required=True),
-    Column("su", "kPa", names("cu, strength, shear strength, undrained strength, undrained shear strength, vane")),
-    Column("su_ratio", "", names("su ratio, strength ratio")),
-    Column("offset", "m", names("x, distance, distance from wall")),
-    Column("test", synonyms=names("id, no, test no, borehole, sample"), holds="label"),
-)
 
 
 def _calibrated(given: object) -> object:
@@ -71,13 +58,13 @@ class BasalHeave(Case):
     """
 
     kind: Literal["basal_heave"] = "basal_heave"
-    depth: Annotated[float | Prior, Measure("m", 0, 200)]
+    depth: Annotated[float | Prior, Measure("m", 0, MAX_DEPTH)]
     strut_depth: Depth
-    penetration: Annotated[float | Prior, Measure("m", 0, 200)]
+    penetration: Annotated[float | Prior, Measure("m", 0, MAX_DEPTH)]
     water_table: Depth
     unit_weight: Annotated[float | Prior, Measure("kN/m3", WATER_UNIT_WEIGHT, 30, why="a total unit weight", held=True)]
     surcharge: Annotated[float | Prior, Measure("kPa", 0, closed=True)] = 0.0
-    su_ratio: Annotated[float | Prior, Measure("", 0, 20, held=True)]
+    su_ratio: Annotated[float | Prior, Measure("", 0, MAX_SU_RATIO, held=True)]
     bias: Annotated[float | Prior, Measure("", 0), BeforeValidator(_calibrated)] = 1.0
     averaging: Literal["arc", "lengths", "none"] = "arc"
     segments: Annotated[Count, Field(ge=20, le=100_000)] | None = None
@@ -86,10 +73,6 @@ class BasalHeave(Case):
     test_error: Annotated[float | Prior, Measure("", 0)] = 0.15
     charts: HeaveCharts = HeaveCharts()
     limits: tuple[HeaveLimit, ...] = (HeaveLimit(),)
-
-    axis = ("depth", "m")
-    leading = ("factor_of_safety",)
-    usual_methods = DESIGN_METHODS
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -102,83 +85,14 @@ class BasalHeave(Case):
                 raise InputError(cause, keys=("stood", index, "depth"))
             if stage.strut_depth > stage.depth:
                 raise InputError("must not be below that stage's floor", keys=("stood", index, "strut_depth"))
-        check_names([limit.name or "heave" for limit in self.limits])
+        check_names(self.limit_names())
         return self
 
-    def takes_field(self, keys: Keys) -> tuple[str, ...]:
+    def field_directions(self, keys: Keys) -> tuple[str, ...]:
         return ("horizontal", "vertical") if keys == ("su_ratio",) else ()
 
-    def thresholds(self, readings: Readings) -> list[Threshold]:
-        at = nominal(self.depth)
-        return [
-            Threshold(i, limit.name or "heave", "factor_of_safety", "minimum", 1.0, f"limit_{i + 1}_minimum", "", at)
-            for i, limit in enumerate(self.limits)
-        ]
+    def strength_field(self) -> RandomField | None:
+        return field_of(self.su_ratio)
 
-    def read(self, readings: Any = ...) -> Readings:
-        return self.reread(super().read(readings))
-
-    def reread(self, readings: Readings) -> Readings:
-        """Tests come first, at no depth of excavation. Then each stage that stood is a reading."""
-        if readings.context.get("stood"):
-            return readings
-        stood = [{"quantity": "stood", "at": stage.depth, "value": stage.depth, "unit": "m"} for stage in self.stood]
-        context = {"tests": [], **readings.context, "stood": True}
-        return replace(readings, rows=(*readings.rows, *stood), context=context)
-
-    def label(self, at: float, readings: Readings) -> str:
-        return f"{at:g} m" if at else "the site investigation"
-
-    def table(self, readings: Readings) -> pd.DataFrame:
-        import pandas as pd
-
-        tests = [row for row in readings.rows if row["quantity"] != "stood"]
-        return pd.DataFrame([{"depth": r["depth"], "offset": r["offset"], r["quantity"]: r["value"]} for r in tests])
-
-    def assumptions(self) -> list[str]:
-        found = [
-            "Failure is undrained, along a circle through the wall's toe and centred on the lowest strut. The "
-            "wall's own bending strength and the pit's ends are left out, and the circle seeks out no weak spots.",
-            "The strength on the whole arc, inside the pit too, follows the effective stress before excavation.",
-        ]
-        if getattr(self.su_ratio, "field", None) and self.averaging != "none":
-            by = {"arc": "the arc's exact weights", "lengths": "characteristic lengths, which understate the scatter"}
-            found.append(f"Before readings, FORM takes one variable for the field, reduced by {by[self.averaging]}.")
-        return found + ["A stage that stood had a factor of safety above 1 under the same surcharge."] * bool(
-            self.stood
-        )
-
-    def _analysis(self) -> Analysis:
-        from geobayes.cases.heave.analysis import HeaveAnalysis
-
-        return HeaveAnalysis(self)
-
-    def _read(self, source: Any) -> Readings:
-        table = read_table(source, COLUMNS)
-        quantities = [name for name in ("su", "su_ratio") if name in table.columns]
-        if not quantities:
-            cause = f"has no su or su_ratio column; {rename_hint('su', 'its header')}"
-            raise InputError(cause, file=table.source, place="header")
-        offsets, rows = table.columns.get("offset", [0.0] * len(table.places)), list[Row]()
-        if "offset" not in table.columns and getattr(getattr(self.su_ratio, "field", None), "horizontal", None):
-            table.notes.append("The tests have no offset column, so they were taken to be at the wall.")
-        for index, (depth, offset) in enumerate(zip(table.columns["depth"], offsets, strict=True)):
-            given = [(name, value) for name in quantities if not math.isnan(value := table.columns[name][index])]
-            if len(given) != 1 or math.isnan(offset):
-                raise table.error(index, "needs one of su and su_ratio, and an offset if other tests have one")
-            name, value = given[0]
-            if not (0 < depth <= 200 and 0 < value < (2000 if name == "su" else 20)):
-                raise table.error(index, f"a {name} of {value:g} at {depth:g} m is not credible; check the units")
-            row = {"quantity": name, "instrument": f"{name} at {depth:g} m", "at": 0.0, "value": value}
-            rows.append(row | {"unit": "kPa" * (name == "su"), "depth": depth, "offset": offset})
-        if len(rows) > MOST_TESTS:
-            raise InputError(
-                f"has {len(rows)} tests; the most is {MOST_TESTS}, so average them in depth", file=table.source
-            )
-        context = {"tests": [[row["offset"], row["depth"]] for row in rows]}
-        return Readings(tuple(rows), table.source, tuple(table.notes), context)
-
-    def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.heave.model import build
-
-        return build(self, readings).model
+    def limit_names(self) -> list[str]:
+        return [limit.name or "heave" for limit in self.limits]

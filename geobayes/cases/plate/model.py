@@ -1,44 +1,22 @@
 """A plate's ground: layers that differ only in how fast they drain, and the load that was there before the record."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.cases.embankment.model import FREE_FLOW, Probes
+from geobayes.cases.settlement.ground import FREE_FLOW, REFERENCE_LOAD, Ground, OldLoad, Probes
+from geobayes.mechanics import draining
 from geobayes.mechanics.compression import NO_CREEP, Soil
 from geobayes.mechanics.consolidation import Column
-from geobayes.mechanics.loading import Ground
+from geobayes.mechanics.loading import Loading
 from geobayes.priors.joint import JointPrior
 
-REFERENCE_LOAD = 100.0  # kPa, under which `compression` is stated
 IMMEDIATE_RATE = 1e4  # for each day; the immediate layer drains within any time step
 
 
-class OldLoad(NamedTuple):
-    """Settlement that no recorded lift causes. It follows the hyperbola, final x t / (t + half_time)."""
-
-    final: Tensor  # m
-    half_time: Tensor  # days
-
-    def settlement(self, days: Tensor) -> Tensor:
-        return self.final * days / (days + self.half_time)
-
-
-def _per_log_stress(inputs: JointPrior) -> Tensor:
-    """Virgin settlement (m) for each unit of ln(stress)."""
-    return inputs["compression"] / pt.log1p(REFERENCE_LOAD / inputs["initial_stress"])
-
-
-def old_load(inputs: JointPrior) -> OldLoad:
-    """An old load first uses up the preconsolidation. Only the rest of it, which is virgin, makes the ground settle."""
-    virgin_load = pt.maximum(inputs["old_load"] - inputs["pop"], 0.0)
-    final = _per_log_stress(inputs) * pt.log1p(virgin_load / (inputs["initial_stress"] + inputs["pop"]))
-    return OldLoad(final, inputs["old_load_time"])
-
-
-def column(inputs: JointPrior, has_immediate: bool) -> tuple[Column, Probes]:
+def lumped_ground(inputs: JointPrior, has_immediate: bool) -> Ground:
     """Sublayers with no flow between them. Their "thickness" is their settlement for each unit of ln(stress)."""
     shares = [inputs["fast_share"], 1 - inputs["fast_share"]]
     rates = [1 / (inputs["fast_time_ratio"] * inputs["slow_time"]), 1 / inputs["slow_time"]]
@@ -48,20 +26,48 @@ def column(inputs: JointPrior, has_immediate: bool) -> tuple[Column, Probes]:
         rates = [*rates, IMMEDIATE_RATE]
     count = len(shares)
     thickness = _per_log_stress(inputs) * _vector(shares)
-
-    used_up = pt.clip(inputs["old_load"], 0.0, inputs["pop"])
-    stress = inputs["initial_stress"] + used_up
-    hardening = pt.log1p((inputs["pop"] - used_up) / stress)
-    elastic = inputs["recompression"]
-    viscosity = inputs["creep"] / (1 - elastic) + NO_CREEP
-    ones = np.ones(count)
-    soil = Soil(*(each * ones for each in (stress, hardening, elastic, 1 - elastic, viscosity, 0)))
+    soil = _soil(inputs, count)
 
     nothing = pt.zeros(())
-    ground = Ground(inputs["fill_unit_weight"], buoyancy=nothing, water_table=nothing, shortening=nothing)
-    closed_faces, ideal_drain = np.zeros(count + 1), np.full(count + 1, FREE_FLOW)
-    layers = Column(thickness, ones, ones, _vector(rates), soil, closed_faces, ideal_drain, ground)
-    return layers, Probes(thickness[:, None])
+    column = Column(
+        thickness=thickness,
+        influence=np.ones(count),
+        storage=np.ones(count),
+        sink=_vector(rates),
+        soil=soil,
+        conductance=np.zeros(count + 1),
+        drain_conductance=np.full(count + 1, FREE_FLOW),
+        loading=Loading(inputs["fill_unit_weight"], buoyancy=nothing, water_table=nothing, shortening=nothing),
+    )
+    return Ground(column, Probes(thickness[:, None]), partial(draining.consolidate, count=count), _old_load(inputs))
+
+
+def _soil(inputs: JointPrior, count: int) -> Soil:
+    """Its coefficients are shares of the virgin one. An old load has used up some of the preconsolidation."""
+    used_up = pt.clip(inputs["old_load"], 0.0, inputs["pop"])
+    stress = inputs["initial_stress"] + used_up
+    elastic = inputs["recompression"]
+    soil = Soil(
+        initial_stress=stress,
+        initial_hardening=pt.log1p((inputs["pop"] - used_up) / stress),
+        elastic=elastic,
+        plastic=1 - elastic,
+        viscosity=inputs["creep"] / (1 - elastic) + NO_CREEP,
+        linear=0,
+    )
+    return Soil(*(each * np.ones(count) for each in soil))
+
+
+def _old_load(inputs: JointPrior) -> OldLoad:
+    """Only the part of it beyond the preconsolidation, which is virgin, makes the ground settle."""
+    virgin_load = pt.maximum(inputs["old_load"] - inputs["pop"], 0.0)
+    final = _per_log_stress(inputs) * pt.log1p(virgin_load / (inputs["initial_stress"] + inputs["pop"]))
+    return OldLoad(final, inputs["old_load_time"])
+
+
+def _per_log_stress(inputs: JointPrior) -> Tensor:
+    """Virgin settlement (m) for each unit of ln(stress)."""
+    return inputs["compression"] / pt.log1p(REFERENCE_LOAD / inputs["initial_stress"])
 
 
 def _vector(entries: list[Tensor | float]) -> Tensor:

@@ -1,15 +1,13 @@
-"""`kind = "plate"`: one settlement plate, on ground about which nothing else is known."""
+"""The specification of a settlement plate."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
 from geobayes._utils.spec import Spec
 from geobayes.cases.settlement.model_error import ModelError
-from geobayes.cases.settlement.spec import Instrument, SettlementCase, usual_sampler
-from geobayes.inference.settings import NUTS, Metropolis
+from geobayes.cases.settlement.spec import SettlementCase, TimeSteps, usual_sampler
+from geobayes.inference.settings import NUTS, Metropolis, Sampler
 from geobayes.priors.families import (
     LogLogistic,
     LogNormal,
@@ -19,12 +17,7 @@ from geobayes.priors.families import (
     Triangular,
     TruncatedNormal,
 )
-from geobayes.priors.inputs import Measure
-
-if TYPE_CHECKING:
-    from geobayes.cases.plate.model import OldLoad
-    from geobayes.mechanics.consolidation import Column, State
-    from geobayes.priors.joint import JointPrior
+from geobayes.priors.measure import Measure
 
 
 class PlateSoil(Spec):
@@ -55,7 +48,7 @@ class PlateSoil(Spec):
     old_load_time: Annotated[float | Prior, Measure("day", 0)] = LogNormal(mean=240, cov=1.1)
 
 
-def _sampler(given: object) -> NUTS | Metropolis:
+def _sampler(given: object) -> Sampler:
     """A plate's readings leave several of its unknowns near their priors, so it needs less tuning than their number."""
     return usual_sampler(given, tune=10_000, thin=15)
 
@@ -67,36 +60,12 @@ class Plate(SettlementCase):
     sampler: Annotated[NUTS | Metropolis, BeforeValidator(_sampler)] = _sampler("metropolis")
     soil: PlateSoil = PlateSoil()
 
-    _sampler_from = staticmethod(_sampler)
-    first_step = 2.0
-    growth = 0.5
-    lumped = True
+    is_lumped = True
     error_defaults = ModelError
-    informed_prior = False
 
-    def gauges(self) -> tuple[Instrument, ...]:
-        return (Instrument(name="settlement"),)
+    @staticmethod
+    def sampler_from(given: object) -> Sampler:
+        return _sampler(given)
 
-    def column(self, inputs: JointPrior, reference_fill: Any) -> tuple[Column, Any]:
-        from geobayes.cases.plate import model as lumped
-
-        return lumped.column(inputs, has_immediate=self.soil.immediate_share != 0)
-
-    def consolidate(self, column: Column, days: Any, fill: Any, drains: Any, vacuum: Any) -> State:
-        from geobayes.mechanics import draining
-
-        sublayers = 2 if self.soil.immediate_share == 0 else 3
-        return draining.consolidate(column, sublayers, days, fill)
-
-    def old_load(self, inputs: JointPrior) -> OldLoad:
-        from geobayes.cases.plate import model as lumped
-
-        return lumped.old_load(inputs)
-
-    def assumptions(self) -> list[str]:
-        return [
-            "The ground is lumped layers with logarithmic compression and creep, which drain at different rates. It "
-            "may still be settling under load from before the record. The parameters describe this record, and are "
-            "not soil properties.",
-            *super().assumptions(),
-        ]
+    def time_steps(self) -> TimeSteps:
+        return TimeSteps(first=2.0, growth=0.5)

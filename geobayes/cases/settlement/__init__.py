@@ -1,1 +1,1 @@
-"""Settlement under fill: `kind = "embankment"`, with layers, and `kind = "plate"`, with none."""
+"""What the plate, the embankment and stone columns share: fill, readings against time, model error and forecasts."""

@@ -1,268 +1,309 @@
 """Fitting a settlement case, and forecasting from a fit."""
 
+from abc import abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes._backend.kernels import one_thread_of_algebra
-from geobayes._backend.program import Program, Values
-from geobayes._utils.errors import InputError, suggest
-from geobayes.cases import days
-from geobayes.cases.base import Analysis, Findings, Readings, Row
-from geobayes.cases.direct import Built
+from geobayes._backend.program import Program
+from geobayes._utils.blas import single_threaded_blas
+from geobayes.cases.analysis import (
+    HINDCAST_STREAM,
+    POSTERIOR_STREAM,
+    PRIOR_STREAM,
+    Analysis,
+    Expectation,
+    Findings,
+    FitPlan,
+    ReadingDraws,
+)
+from geobayes.cases.direct import DirectModel
 from geobayes.cases.field_summary import describe_fields
 from geobayes.cases.limits import Threshold
-from geobayes.cases.settlement.forecasting import Forecaster, Horizon, outlook
-from geobayes.cases.settlement.hindcast import hindcast, with_a_cut_after_filling
-from geobayes.cases.settlement.irregular import LIKELY, Trace, irregular_readings, misfit, warnings_about
-from geobayes.cases.settlement.model import Graph
-from geobayes.cases.settlement.prior_weight import rests_on_priors
-from geobayes.cases.settlement.readings import with_future
-from geobayes.cases.settlement.schedule import MOST_FITTED, Plan, Schedule
-from geobayes.cases.settlement.spec import SettlementCase, check_lifts
-from geobayes.inference import checks, sampling
+from geobayes.cases.settlement import irregular
+from geobayes.cases.settlement.baselines import baseline_forecasts
+from geobayes.cases.settlement.decisions import forecast_future
+from geobayes.cases.settlement.forecasting import Forecaster
+from geobayes.cases.settlement.ground import Ground
+from geobayes.cases.settlement.hindcast import Hindcaster, with_a_cut_after_filling
+from geobayes.cases.settlement.load_history import LoadHistory
+from geobayes.cases.settlement.model import SettlementModel
+from geobayes.cases.settlement.outlook import Horizon, forecast_graphs
+from geobayes.cases.settlement.prior_weight import rests_on_priors, weak_record_notices
+from geobayes.cases.settlement.records import Hindcast, SettlementDetails, SettlementReadings
+from geobayes.cases.settlement.replanning import replanned
+from geobayes.cases.settlement.schedule import MAX_FITTED, Schedule
+from geobayes.cases.settlement.spec import DEGREE, RESIDUAL, SETTLEMENT, ULTIMATE, SettlementCase
+from geobayes.inference import checks
 from geobayes.inference.drift import tails
 from geobayes.inference.drift.ahead import Scores
 from geobayes.inference.drift.filtering import NORMALS_PER_ROW
-from geobayes.inference.drift.terms import Rows
-from geobayes.inference.sampling import Run
+from geobayes.inference.sampling import Run, Target
 from geobayes.inference.settings import Sampler
-from geobayes.priors.families import Prior
-from geobayes.priors.inputs import marginals_of
+from geobayes.priors.joint import JointPrior
+from geobayes.records.fits import FitResult
+from geobayes.records.forecasts import Forecast
+from geobayes.records.notices import Code, Notice
+from geobayes.records.readings import Reading
 from geobayes.reliability.problem import Problem
 
-_FUTURE = ("fill", "permanent_fill", "limits", "design_life", "forecast_at")
-_WIDE = 0.5  # a band this wide, against the settlement, gets a warning
-_LITTLE = "The readings say little yet"
 _DOUBTFUL = 0.1  # the chance of being an outlier or a jump, from which a reading does not test the fit
+_BATCHES_IN_BUDGET = 200  # of a simulation
 _FUTURE_ERRORS = Scores("future_roughness", "future_lift_response", "future_abrupt_movement")
-_LIMITED = ("settlement", "ultimate_settlement", "residual_settlement", "degree_of_consolidation")
+_LIMITED = (SETTLEMENT, ULTIMATE, RESIDUAL, DEGREE)
 
 
 class Programs(NamedTuple):
+    """One model, with the extras that each use needs."""
+
+    inputs: JointPrior
     fitting: Program
     simulating: Program
     forecasting: Program
 
 
-class SettlementAnalysis(Analysis):
-    def __init__(self, case: SettlementCase) -> None:
-        self.case = case
-        self._programs: Programs | None = None
-        self._problems: dict[Any, Problem] = {}
-        self._batch = 50 if hasattr(case, "layers") else 500
+class SettlementAnalysis[C: SettlementCase](Analysis[C]):
+    batch: ClassVar[int] = 500  # draws evaluated at once; each holds a matrix (time step, sublayer)
 
-    def programs(self, readings: Readings) -> Programs:
+    def __init__(self, case: C) -> None:
+        super().__init__(case)
+        self._programs: Programs | None = None
+        self._problems: dict[Hashable, Problem] = {}
+
+    @abstractmethod
+    def ground(self, inputs: JointPrior, reference_fill: Tensor) -> Ground:
+        """The kind's soil. `reference_fill` (m) is the greatest that was built or planned."""
+
+    def build(self, readings: SettlementReadings) -> SettlementModel:
+        return SettlementModel(self.case, readings, self.ground)
+
+    def model(self, readings: SettlementReadings) -> pm.Model:
+        return self.build(readings).model
+
+    def programs(self, readings: SettlementReadings) -> Programs:
         """Any readings serve to build them, since their data is swapped later."""
         if self._programs is None:
-            graph, normals = Graph(self.case, readings), pt.dvector()
-            self._inputs, self.parameters = graph.inputs, graph.inputs.parameters()
-            forecasts = graph.forecasts(Scores(*(normals[index] for index in range(len(Scores._fields)))))
+            built = self.build(readings)
+            normals = pt.dvector()
+            forecasts = forecast_graphs(built, Scores(*(normals[index] for index in range(len(Scores._fields)))))
             self._programs = Programs(
-                fitting=Program(graph.model, graph.checks(), batch=self._batch),
-                simulating=Program(graph.model, {"simulated": graph.simulated(normals)}, normals, self._batch),
-                forecasting=Program(graph.model, forecasts, normals, self._batch),
+                inputs=built.inputs,
+                fitting=Program(built.model, built.checks(), batch=self.batch),
+                simulating=Program(built.model, {"simulated": built.simulated(normals)}, normals, self.batch),
+                forecasting=Program(built.model, forecasts, normals, self.batch),
             )
         return self._programs
 
-    def fit(self, readings: Readings, sampler: Sampler, seed: int) -> tuple[Run, Findings]:
-        schedule, programs = Schedule(Plan(self.case, readings)), self.programs(readings)
-        simulating, normals = programs.simulating.with_data(schedule.data), NORMALS_PER_ROW * len(schedule.rows)
-        prior = run = sampling.simulate(simulating, self.parameters, sampler, normals, np.random.default_rng([seed, 0]))
-        groups, warnings = {"prior": prior.posterior}, self._about_fill(schedule.plan) + self._about_pooling(readings)
-        irregular = []
-        if schedule.rows:
-            fitting, rng = programs.fitting.with_data(schedule.data), np.random.default_rng([seed, 1])
-            run = sampling.fit(fitting, self.parameters, sampler, 0, rng)
-            groups |= self._at_readings(fitting, run.values, prior.values, schedule, rng)
-            traces = _traces(run.values, schedule)
-            irregular = [row for trace in traces for row in irregular_readings(trace)]
-            warnings += warnings_about(irregular)
-            if not self.case.lumped:
-                warnings += [text for trace in traces for text in misfit(trace, irregular)]
-        findings = self._findings(self.points(run.posterior, readings), readings)
-        more, cautions = describe_fields(self._inputs, run.posterior)
-        groups, warnings = {"posterior": run.posterior, **groups}, warnings + findings.warnings + cautions
-        more |= {"irregular_readings": irregular}
-        return run, replace(findings, groups=groups, warnings=warnings, more=findings.more | more)
+    def plan_fit(self, readings: SettlementReadings, sampler: Sampler, seed: int) -> FitPlan:
+        schedule = Schedule(LoadHistory(self.case, readings))
+        programs = self.programs(readings)
+        parameters = programs.inputs.parameters()
+        rng = np.random.default_rng([seed, POSTERIOR_STREAM])
+        prior = Target(
+            programs.simulating.with_data(schedule.data),
+            parameters,
+            np.random.default_rng([seed, PRIOR_STREAM]),
+            noise_size=NORMALS_PER_ROW * len(schedule.rows),
+        )
+        posterior = Target(programs.fitting.with_data(schedule.data), parameters, rng) if schedule.rows else None
+        return FitPlan(posterior=posterior, prior=prior, interpret=partial(self._interpret, schedule, rng))
 
-    def problem(self, threshold: Threshold, readings: Readings, posterior: xr.Dataset | None) -> Problem:
-        if (key := (threshold.name, threshold.factor)) not in self._problems:
+    def problem(self, threshold: Threshold, readings: SettlementReadings, posterior: xr.Dataset | None) -> Problem:
+        key = (threshold.name, threshold.factor)
+        if key not in self._problems:
             self._problems[key] = self._any_quantity(threshold, readings)
-        horizon = Horizon(Plan(self.case, readings), [day := threshold.at or 0])
-        picked = np.array([each == threshold.quantity for each in _LIMITED]) * threshold.factor
-        data = horizon.data | {"limit_row": np.array(horizon.row[horizon.surface, day]), "limit_quantity": picked}
-        return self._problems[key].given(threshold.name, threshold.key == "maximum", data, posterior)
+        day = threshold.at or 0
+        horizon = Horizon(LoadHistory(self.case, readings), [day])
+        data = horizon.data | {
+            "limit_row": np.array(horizon.row[horizon.surface, day]),
+            "limit_quantity": np.array([quantity == threshold.quantity for quantity in _LIMITED]) * threshold.factor,
+        }
+        return self._problems[key].given(threshold.name, threshold.is_maximum, data, posterior)
 
-    def _any_quantity(self, threshold: Threshold, readings: Readings) -> Problem:
+    def forecasts_at(self, fit: FitResult, wanted: list[float]) -> list[Forecast]:
+        if set(wanted) <= {forecast.at for forecast in fit.forecasts if forecast.instrument}:
+            return [forecast for forecast in fit.forecasts if forecast.at in wanted and forecast.quantity != ULTIMATE]
+        return self.forecaster(fit, wanted).forecasts(wanted)
+
+    def forecaster(self, fit: FitResult, at: list[float], with_outlook: bool = True) -> Forecaster:
+        program = self.programs(fit.readings).forecasting
+        points = self.normal_scores(fit.posterior, fit.readings)
+        return Forecaster(program, points, LoadHistory(self.case, fit.readings), at, with_outlook)
+
+    def predict(self, fit: FitResult, later: list[Reading], rng: np.random.Generator) -> list[np.ndarray | None]:
+        forecaster = self.forecaster(fit, [reading.at for reading in later], with_outlook=False)
+        last_read = fit.readings.stages()[-1]
+        # An instrument whose zero is yet to be read has no datum to forecast from.
+        without_datum = {name for name, (day, _) in fit.readings.context.zeros.items() if day > last_read}
+
+        def draws(reading: Reading) -> np.ndarray:
+            return rng.normal(*forecaster.distribution(reading.quantity, reading.at, reading.instrument))
+
+        return [None if reading.instrument in without_datum else draws(reading) for reading in later]
+
+    def baseline_forecasts(self, readings: SettlementReadings, later: list[Reading]) -> dict[str, list[float | None]]:
+        return baseline_forecasts(LoadHistory(self.case, readings), [(each.series, each.at) for each in later])
+
+    def replan(self, fit: FitResult, changes: Mapping[str, Any]) -> tuple[C, FitResult]:
+        case, readings = replanned(self.case, fit.readings, changes)
+        future = type(self)(case).future(self.normal_scores(fit.posterior, readings), readings)
+        assert isinstance(fit.details, SettlementDetails)
+        kept: dict[str, Any] = {"fields": fit.details.fields, "irregular_readings": fit.details.irregular_readings}
+        notices = [notice for notice in fit.fit_notices if notice.code is not Code.WEAK_RECORD]
+        return case, replace(
+            fit,
+            readings=readings,
+            forecasts=future.forecasts,
+            limits=future.limits,
+            details=replace(future.details, **kept),
+            fit_notices=notices + future.notices,
+            converged=not fit.diagnostics.failures,
+        )
+
+    def future(self, points: np.ndarray, readings: SettlementReadings) -> Findings:
+        """The findings that a new plan changes."""
+        program = self.programs(readings).forecasting
+        load = LoadHistory(self.case, readings)
+        future = forecast_future(program, points, load)
+        on_priors = rests_on_priors(program, points, load, future.forecasts)
+        details = SettlementDetails(
+            criteria=future.criteria, curves=future.curves, observational=future.baselines, rests_on_priors=on_priors
+        )
+        notices = weak_record_notices(future.forecasts, bool(readings.rows), bool(on_priors))
+        return Findings(forecasts=future.forecasts, limits=future.limits, notices=notices, details=details)
+
+    def hindcasts(
+        self, readings: SettlementReadings, shares: Sequence[float], sampler: Sampler, seed: int
+    ) -> list[Hindcast]:
+        """Forecasts from the readings up to these `shares` of the record's span, each beside what was read later."""
+        programs = self.programs(readings)
+        rng = np.random.default_rng([seed, HINDCAST_STREAM])
+        hindcaster = Hindcaster(self.case, programs.fitting, programs.forecasting, rng)
+        shares = with_a_cut_after_filling(shares, LoadHistory(self.case, readings))
+        with single_threaded_blas():
+            return [each for share in shares for each in hindcaster.from_share(readings, share, sampler)]
+
+    def normal_scores(self, posterior: xr.Dataset, readings: SettlementReadings) -> np.ndarray:
+        """The draws (chain, draw, input) as the model takes them."""
+        programs = self.programs(readings)
+        if "z" in posterior and programs.forecasting.size:  # a saved result may have them in another order
+            posterior = posterior.sel(input=list(programs.inputs.marginals))
+        return programs.forecasting.points_of(posterior, np.random.default_rng(0))
+
+    def expectations(self, points: np.ndarray, readings: SettlementReadings) -> list[Expectation]:
+        """Of each fitted reading of the surface, given those before it."""
+        schedule = Schedule(LoadHistory(self.case, readings))
+        values = self.programs(readings).fitting.with_data(schedule.data).evaluate(points)
+        sds = values["sd"] * self._tail_factors(values["sd"].shape, np.random.default_rng(0))
+        surface = self.case.gauges().index(self.case.surface())
+        return [
+            Expectation(
+                reading,
+                means=values["mean"][..., row].ravel() / schedule.metres,
+                sds=sds[..., row].ravel() / schedule.metres,
+                log_likelihoods=values["log_likelihood"][..., row].ravel(),
+            )
+            for row, reading in schedule.read_rows(surface).items()
+        ]
+
+    def _interpret(self, schedule: Schedule, rng: np.random.Generator, run: Run, prior: Run) -> Findings:
+        readings = schedule.load.readings
+        notices = _unknown_fill_notices(schedule.load) + _thinning_notices(readings)
+        at_readings = None
+        irregular_readings = []
+        if schedule.rows:
+            at_readings = self._at_readings(schedule, run, prior, rng)
+            every_series = list(irregular.fitted_series(run.values, schedule))
+            irregular_readings = [each for series in every_series for each in irregular.irregular_readings(series)]
+            notices += irregular.irregularity_notices(irregular_readings)
+            if not self.case.is_lumped:  # a plate's ground can bend to any record
+                for series in every_series:
+                    notices += irregular.misfit_notices(series, irregular_readings)
+
+        future = self.future(self.normal_scores(run.posterior, readings), readings)
+        fields, field_notices = describe_fields(self.programs(readings).inputs, run.posterior)
+        added: dict[str, Any] = {"fields": fields, "irregular_readings": irregular_readings}
+        return replace(
+            future,
+            at_readings=at_readings,
+            groups={"prior": prior.posterior},
+            notices=notices + future.notices + field_notices,
+            details=replace(future.details, **added),
+        )
+
+    def _at_readings(self, schedule: Schedule, run: Run, prior: Run, rng: np.random.Generator) -> ReadingDraws:
+        read = schedule.read_rows()
+        rows = list(read)
+        unit = np.array([schedule.metres if reading.quantity == SETTLEMENT else 1.0 for reading in read.values()])
+        mean = run.values["mean"][..., rows]
+        sd = run.values["sd"][..., rows]
+
+        # Irregular readings are reported by name, so the checks are left to judge the rest.
+        anomaly = run.values["anomaly"].mean(axis=(0, 1))[rows]
+        abrupt = run.values["abrupt"].mean(axis=(0, 1))[rows]
+        attributes = {
+            "log_likelihood": {checks.GIVEN: checks.EARLIER},
+            "prior_predictive": _set_aside(anomaly > irregular.LIKELY),
+            "posterior_predictive": _set_aside(anomaly + abrupt > _DOUBTFUL),
+        }
+        return ReadingDraws(
+            labels=[f"{reading.instrument} on day {reading.at:g}" for reading in read.values()],
+            observed=np.array([reading.value for reading in read.values()]),
+            prior_predictive=prior.values["simulated"][..., rows] / unit,
+            posterior_predictive=rng.normal(mean, sd * self._tail_factors(sd.shape, rng)) / unit,
+            log_likelihood=run.values["log_likelihood"][..., rows] + np.log(unit),
+            attributes=attributes,
+        )
+
+    def _any_quantity(self, threshold: Threshold, readings: SettlementReadings) -> Problem:
         """The data say which quantity is meant, so that all limits share one compiled graph."""
-        graph = Graph(self.case, readings)
-        with graph.model:
-            row, picked = pm.Data("limit_row", np.array(0)), pm.Data("limit_quantity", np.zeros(len(_LIMITED)))
-            scatter = pm.Normal("model_error")
+        built = self.build(readings)
+        with built.model:
+            row = pm.Data("limit_row", np.array(0))
+            picked = pm.Data("limit_quantity", np.zeros(len(_LIMITED)))
+            error_score = pm.Normal("model_error")
             scores = Scores(*[pt.zeros(())] * len(Scores._fields))
             if not self.case.model_error.is_normal():
                 scores = Scores(*(pm.Normal(name) for name in _FUTURE_ERRORS))
-        found = graph.forecasts(scores)
-        every = [found["mean"][row] + scatter * found["sd"][row]]
-        every += [(found[f"{each}_mean"] + scatter * found[f"{each}_sd"]).ravel()[0] for each in _LIMITED[1:]]
-        responses = {threshold.quantity: pt.stack(every) @ picked}
-        return Built(graph.model, graph.inputs, responses, budget=200 * self._batch, batch=self._batch).problem(
-            threshold
-        )
-
-    def predict(
-        self, trace: xr.DataTree, readings: Readings, rows: list[Row], rng: np.random.Generator
-    ) -> list[np.ndarray | None]:
-        forecaster = self.forecaster(trace, readings, [row["at"] for row in rows], outlook=False)
-        names = [each.name for each in forecaster.gauges]
-        # An instrument whose zero is yet to be read has no datum to forecast from.
-        later = {name for name, (day, _) in readings.context["zeros"].items() if day > max(readings.stages())}
-        return [
-            None
-            if row["instrument"] in later
-            else rng.normal(*forecaster.distribution(row["quantity"], row["at"], names.index(row["instrument"])))
-            for row in rows
-        ]
-
-    def expectations(self, points: np.ndarray, readings: Readings) -> list[tuple[Row, np.ndarray]]:
-        """Each fitted reading, with each draw's mean, sd and log likelihood for it given those before it."""
-        schedule = Schedule(Plan(self.case, readings))
-        program = self.programs(readings).fitting.with_data(schedule.data)
-        values = program.evaluate(points, np.zeros((*points.shape[:2], 0)))
-        values["sd"] = values["sd"] * self._tail_factors(values["sd"].shape, np.random.default_rng(0))
-        scales = {"mean": schedule.metres, "sd": schedule.metres, "log_likelihood": 1.0}
-        return [
-            (row, np.array([values[key][..., index].ravel() / scale for key, scale in scales.items()]))
-            for index, (gauge, _, row) in enumerate(schedule.rows)
-            if row and self.case.gauges()[gauge] == self.case.surface()
-        ]
-
-    def hindcasts(self, readings: Readings, shares: Sequence[float], sampler: Sampler, seed: int) -> list[Row]:
-        programs, rng = self.programs(readings), np.random.default_rng([seed, 6])
-        both = programs.fitting, programs.forecasting
-        shares = with_a_cut_after_filling(shares, Plan(self.case, readings))
-        with one_thread_of_algebra():
-            return [row for share in shares for row in hindcast(self.case, both, readings, share, sampler, rng)]
-
-    def replan(
-        self, trace: xr.DataTree, readings: Readings, warnings: list[str], changes: dict[str, Any]
-    ) -> tuple[SettlementCase, Readings, Findings]:
-        for key in changes:
-            if key not in _FUTURE:
-                raise InputError(f"cannot change without a new fit; {suggest(key, _FUTURE)}", keys=(key,))
-        origin, last = readings.context["origin"], max(readings.stages(), default=-np.inf)
-        if "fill" in changes:
-            if not Plan(self.case, readings).known:
-                raise InputError("another plan needs the fill so far, and the readings have none", keys=("fill",))
-            lifts = self.case.replace(fill=changes["fill"]).fill
-            check_lifts(lifts, origin)
-            plan: list[list[Any]] = [[days.resolve(lift.time, origin), lift.thickness, lift.duration] for lift in lifts]
-            for index, (start, thickness, _) in enumerate(plan):
-                if isinstance(thickness, Prior):
-                    raise InputError("must be a number: a prior needs a new fit", keys=("fill", index, "thickness"))
-                if start < last:
-                    raise InputError(
-                        f"is before the last reading, on day {last:g}; list only the lifts to come",
-                        keys=("fill", index, "time"),
-                    )
-            readings = replace(readings, context=readings.context | {"plan": plan})
-        case = self.case.replace(**{key: value for key, value in changes.items() if key != "fill"})
-        if marginals_of(case.inputs()) != marginals_of(self.case.inputs()):
-            raise InputError("adding or changing a prior needs a new fit")
-        readings = with_future(case, readings)
-        findings = type(self)(case)._findings(self.points(trace["posterior"].to_dataset(), readings), readings)
-        kept = [text for text in warnings if not text.startswith(_LITTLE)]
-        return case, readings, replace(findings, warnings=kept + findings.warnings)
-
-    def points(self, posterior: xr.Dataset, readings: Readings) -> np.ndarray:
-        program = self.programs(readings).forecasting
-        if not program.size:
-            return np.zeros((2, 10, 0))
-        if "z" in posterior:
-            posterior = posterior.sel(input=list(self._inputs.marginals))
-        return program.points_of(posterior, np.random.default_rng(0))
-
-    def forecaster(self, trace: xr.DataTree, readings: Readings, at: list[float], outlook: bool = True) -> Forecaster:
-        points = self.points(trace["posterior"].to_dataset(), readings)
-        return Forecaster(self.programs(readings).forecasting, points, Plan(self.case, readings), at, outlook)
-
-    def _findings(self, points: np.ndarray, readings: Readings) -> Findings:
-        program = self.programs(readings).forecasting
-        rows = outlook(self.case, program, points, readings)
-        rows["rests_on_priors"] = rests_on_priors(program, points, Plan(self.case, readings), rows["forecasts"])
-        cautions = []
-        for row in [row for row in rows["forecasts"] if row["quantity"] == "settlement"][-1:]:
-            width = (row["q95"] - row["q05"]) / row["mean"] if row["mean"] > 0 else 0.0
-            band = f"the band on day {row['at']:g} is {width:.0%} of the forecast"
-            if rows["rests_on_priors"]:
-                cautions.append(f"{_LITTLE}: the forecast rests mostly on the priors, and {band}.")
-            elif readings.rows and width > _WIDE:
-                cautions.append(f"{_LITTLE}: {band}.")
-        return Findings({}, rows.pop("forecasts"), [], rows.pop("limits"), cautions, more=rows)
+        graphs = forecast_graphs(built, scores)
+        quantities = [graphs["mean"][row] + error_score * graphs["sd"][row]]
+        for quantity in _LIMITED[1:]:
+            quantities.append((graphs[f"{quantity}_mean"] + error_score * graphs[f"{quantity}_sd"]).ravel()[0])
+        responses = {threshold.quantity: pt.stack(quantities) @ picked}
+        budget = _BATCHES_IN_BUDGET * self.batch
+        return DirectModel(built.model, built.inputs, responses, budget=budget, batch=self.batch).problem(threshold)
 
     def _tail_factors(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         return tails.draw_factors(self.case.model_error.tail_weight or 0.0, shape, rng)
 
-    def _at_readings(
-        self, program: Program, values: Values, prior: Values, schedule: Schedule, rng: np.random.Generator
-    ) -> dict[str, xr.Dataset]:
-        read = {index: row for index, (_, _, row) in enumerate(schedule.rows) if row}
-        scale = np.array([schedule.metres if row["quantity"] == "settlement" else 1.0 for row in read.values()])
-        mean, sd, log_likelihood = (values[key][..., list(read)] for key in ("mean", "sd", "log_likelihood"))
-        observed = np.array([row["value"] for row in read.values()])
-        draws = {
-            "prior_predictive": prior["simulated"][..., list(read)] / scale,
-            "posterior_predictive": rng.normal(mean, sd * self._tail_factors(sd.shape, rng)) / scale,
-            "log_likelihood": log_likelihood + np.log(scale),
-        }
-        labels = [f"{row['instrument']} on day {row['at']:g}" for row in read.values()]
-        groups = self.reading_groups(program, draws, labels, observed)
-        groups["log_likelihood"].attrs[checks.GIVEN] = checks.EARLIER
-        # Irregular readings are reported by name, so the checks are left to judge the rest.
-        anomaly, abrupt = (values[key].mean(axis=(0, 1))[list(read)] for key in ("anomaly", "abrupt"))
-        set_aside = {"prior_predictive": anomaly > LIKELY, "posterior_predictive": anomaly + abrupt > _DOUBTFUL}
-        for group, is_set_aside in set_aside.items():
-            groups[group].attrs[checks.SET_ASIDE] = " ".join(map(str, np.flatnonzero(is_set_aside)))
-        return groups
 
-    def _about_pooling(self, readings: Readings) -> list[str]:
-        return [
-            f"The {count} readings of {name} were pooled for fitting, into the medians of {MOST_FITTED} equal spans."
-            for name, count in Counter(row["instrument"] for row in readings.rows).items()
-            if count > MOST_FITTED + 1
-        ]
-
-    def _about_fill(self, plan: Plan) -> list[str]:
-        if plan.known or not plan.readings.rows:
-            return []
-        skipped = sum(row["at"] < plan.start for row in plan.readings.rows)
-        found = "The readings have no fill column, so the load is taken to stay as it is."
-        return [
-            found
-            + f" Settlement last sped up on day {plan.start:g}; the {skipped} readings before were not fitted."
-            * bool(skipped)
-        ]
+def _set_aside(is_set_aside: np.ndarray) -> dict[str, str]:
+    return {checks.SET_ASIDE: " ".join(map(str, np.flatnonzero(is_set_aside)))}
 
 
-def _traces(values: Values, schedule: Schedule) -> list[Trace]:
-    """One for each instrument that has been read."""
-    means = {key: values[key].mean(axis=(0, 1)) for key in ("model", "mean", "anomaly", "abrupt", "scale")}
-    follows_lift = Rows(*schedule.data["row_table"].T).timing > 0
-    traces = []
-    for gauge, instrument in enumerate(schedule.plan.case.gauges()):
-        read = {index: row for index, (own, _, row) in enumerate(schedule.rows) if row and own == gauge}
-        if not read:
-            continue
-        where, unit = list(read), schedule.metres if instrument.quantity == "settlement" else 1.0
-        model, expected = means["model"][where] / unit, means["mean"][where] / unit
-        unusual = means["anomaly"][where] + means["abrupt"][where]
-        scale = float(means["scale"][where].max()) / unit
-        traces.append(Trace(list(read.values()), model, expected, unusual, follows_lift[where], scale))
-    return traces
+def _thinning_notices(readings: SettlementReadings) -> list[Notice]:
+    notices = []
+    for name, count in Counter(reading.instrument for reading in readings.rows).items():
+        if count > MAX_FITTED + 1:  # and its zero
+            spans = f"the medians of {MAX_FITTED} equal spans"
+            text = f"The {count} readings of {name} were pooled for fitting, into {spans}."
+            notices.append(Notice(Code.READINGS, text))
+    return notices
+
+
+def _unknown_fill_notices(load: LoadHistory) -> list[Notice]:
+    if load.is_known or not load.readings.rows:
+        return []
+    text = "The readings have no fill column, so the load is taken to stay as it is."
+    skipped = sum(reading.at < load.start for reading in load.readings.rows)
+    if skipped:
+        text += f" Settlement last sped up on day {load.start:g}; the {skipped} readings before were not fitted."
+    return [Notice(Code.READINGS, text)]

@@ -2,14 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from geobayes.cases.settlement.load_history import LoadHistory
 from geobayes.inference.drift.terms import Groups, Rows
-
-if TYPE_CHECKING:
-    from geobayes.cases.settlement.schedule import Plan
 
 # All of these are assumed.
 AFTER_LIFT = 10.0  # days added to the time since a lift, on the clock of the rate's error
@@ -34,7 +32,7 @@ class Series(NamedTuple):
     settles: np.ndarray
 
 
-def table(plan: "Plan", grid: np.ndarray, series: Series) -> np.ndarray:
+def table(load: LoadHistory, grid: np.ndarray, series: Series) -> np.ndarray:
     """The filter's `Rows`, side by side."""
     continues = np.diff(series.gauge, prepend=-1) == 0
 
@@ -44,18 +42,18 @@ def table(plan: "Plan", grid: np.ndarray, series: Series) -> np.ndarray:
     def at_rows(on_grid: np.ndarray) -> np.ndarray:
         return np.interp(series.day, grid, np.r_[0, np.cumsum(on_grid)])
 
-    fill = plan.fill(grid)
+    fill = load.fill(grid)
     placed = abs(np.diff(fill)) / np.maximum(np.maximum.accumulate(fill)[1:], THINNEST_FILL)
-    forgetting = np.log1p(np.diff(grid) / (_days_since_change(plan, grid) + AFTER_LIFT)) + LIFT_FORGETS * placed
+    forgetting = np.log1p(np.diff(grid) / (_days_since_change(load, grid) + AFTER_LIFT)) + LIFT_FORGETS * placed
     loading = abs(np.diff(np.log(fill + OVERBURDEN)))
     is_future = _is_future(series, continues)
-    exposure, first_share = _abrupt_movements(plan, series, continues, is_future)
+    exposure, first_share = _abrupt_movements(load, series, continues, is_future)
     columns = Rows(
         reading=series.reading,
         is_read=series.is_read,
         continues=continues,
         accumulates=series.settles,
-        ageing=since_row_before(np.log(series.day - plan.start + AFTER_START)),
+        ageing=since_row_before(np.log(series.day - load.start + AFTER_START)),
         forgetting=since_row_before(at_rows(forgetting)),
         timing=TIMING * series.is_read * (since_row_before(at_rows(placed)) > 0),
         is_future=is_future,
@@ -78,9 +76,9 @@ def surveys(series: Series) -> Groups:
     return Groups.of(labels)
 
 
-def _days_since_change(plan: "Plan", grid: np.ndarray) -> np.ndarray:
+def _days_since_change(load: LoadHistory, grid: np.ndarray) -> np.ndarray:
     """At the start of each step."""
-    changes = np.array([plan.start, *sorted(end for _, end in plan.changes() if end > plan.start)])
+    changes = np.array([load.start, *sorted(end for _, end in load.changes() if end > load.start)])
     return grid[:-1] - changes[np.searchsorted(changes, grid[:-1], side="right") - 1]
 
 
@@ -91,7 +89,7 @@ def _is_future(series: Series, continues: np.ndarray) -> np.ndarray:
 
 
 def _abrupt_movements(
-    plan: "Plan", series: Series, continues: np.ndarray, is_future: np.ndarray
+    load: LoadHistory, series: Series, continues: np.ndarray, is_future: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's exposure, and the mean share that has happened of a movement that began at any moment of it."""
     rows = np.arange(len(series.day))
@@ -99,8 +97,8 @@ def _abrupt_movements(
     last_counted = np.maximum.accumulate(np.where(counts | ~continues, rows, 0))
     before = last_counted[np.maximum(rows - 1, 0)]
 
-    quiet_from = max([plan.now(), *(end for _, end in plan.changes())]) + WORKS_END
-    clock = np.log(np.minimum(series.day, quiet_from) - plan.start + AFTER_START)
+    quiet_from = max([load.now(), *(end for _, end in load.changes())]) + WORKS_END
+    clock = np.log(np.minimum(series.day, quiet_from) - load.start + AFTER_START)
     exposure = counts * series.settles * (clock - clock[before])
     span = np.maximum((series.day - series.day[before]) / ABRUPT_DAYS, 1e-9)
     return exposure, 1 + np.expm1(-span) / span

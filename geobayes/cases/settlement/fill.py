@@ -4,54 +4,72 @@ import numpy as np
 
 from geobayes.readers.survey.curves import despiked, scatter
 
-MOST_NOISE = 0.25  # m; a larger change in the fill is always real
-LIFT_DAYS = 7.0
+# All of these are assumed.
+MAX_NOISE = 0.25  # m; a larger change in the fill is always real
+NOISE_SDS = 5  # a smaller change than this many sd of the surveys is noise
+MIN_SURVEYS = 5  # fewer do not show their noise
+LEVEL_WINDOW = 200  # the most rows whose median a new row is compared with
+LIFT_DAYS = 7.0  # the longest that a planned lift takes
+SAG_SDS = 6  # a record has sped up where it sags this many sd of its noise below a curve that only slows down,
+SAG_SHARE = 0.02  # and by this share of its range
+MIN_AFTER_SPEEDING_UP = 4  # readings
 
 
-def outline(times: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray, earlier: np.ndarray) -> list[list[float]]:
+def outline(days: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray, earlier: np.ndarray) -> list[list[float]]:
     """The fill as [day, thickness] corners. Only rows that were `surveyed`, and not planned, can be noisy.
 
-    Rows within the noise of one another become one level. A change is spread over the time since the `earlier` row
-    of the table, since it could have come at any point of it; but a planned lift takes at most a week.
+    A change is spread over the time since the day of the `earlier` row of the table, since it could have come at any
+    point of it.
     """
+    levels = _levels(thicknesses, surveyed)
+    last_surveyed = max(np.flatnonzero(surveyed), default=-1)
+    corners = [(days[0], levels[0])]
+    for row in np.flatnonzero(np.diff(levels)) + 1:
+        is_planned = row > last_surveyed
+        start = max(earlier[row], days[row] - LIFT_DAYS) if is_planned else earlier[row]
+        corners += [(start, levels[row - 1]), (days[row], levels[row])]
+    corners.append((days[-1], levels[-1]))
+    return [[float(day), float(level)] for day, level in corners]
+
+
+def _levels(thicknesses: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
+    """Rows within the noise of one another become one level, at their median."""
     levels = thicknesses.copy()
-    noisy, last_surveyed = thicknesses[surveyed], max(np.flatnonzero(surveyed), default=-1)
-    tolerance = min(5 * scatter(noisy), MOST_NOISE) if len(noisy) > 4 else 0.0
+    noisy = thicknesses[surveyed]
+    tolerance = min(NOISE_SDS * scatter(noisy), MAX_NOISE) if len(noisy) >= MIN_SURVEYS else 0.0
     if tolerance:
         levels[surveyed] = despiked(noisy)
     start = 0
     for end in range(1, len(levels) + 1):
-        level = np.median(levels[max(start, end - 200) : end])
-        if end == len(levels) or abs(levels[end] - level) > tolerance:
-            levels[start:end], start = max(np.median(levels[start:end]), 0.0), end
-
-    corners = [[times[0], levels[0]]]
-    for row in np.flatnonzero(np.diff(levels)) + 1:
-        start = earlier[row] if row <= last_surveyed else max(earlier[row], times[row] - LIFT_DAYS)
-        corners += [[start, levels[row - 1]], [times[row], levels[row]]]
-    corners.append([times[-1], levels[-1]])
-    return [[float(day), float(level)] for day, level in corners]
+        so_far = np.median(levels[max(start, end - LEVEL_WINDOW) : end])
+        if end == len(levels) or abs(levels[end] - so_far) > tolerance:
+            levels[start:end] = max(np.median(levels[start:end]), 0.0)
+            start = end
+    return levels
 
 
-def last_acceleration(times: np.ndarray, settlements: np.ndarray) -> int:
+def last_acceleration(days: np.ndarray, settlements: np.ndarray) -> int:
     """The index from which a record only slows down, as it does under a constant load."""
-    values, start = despiked(settlements), 0
-    enough = max(6 * scatter(settlements), 0.02 * np.ptp(values))
-    while len(times) - start > 3:
-        sag = _concave_envelope(times[start:], values[start:]) - values[start:]
-        if sag.max() <= enough or not sag.argmax():
+    values = despiked(settlements)
+    real_sag = max(SAG_SDS * scatter(settlements), SAG_SHARE * np.ptp(values))
+    start = 0
+    while len(days) - start >= MIN_AFTER_SPEEDING_UP:
+        sag = _concave_envelope(days[start:], values[start:]) - values[start:]
+        if sag.max() <= real_sag or not sag.argmax():
             break
-        start += int(np.flatnonzero(sag >= sag.max() - enough / 2)[-1])
+        near_the_deepest = np.flatnonzero(sag >= sag.max() - real_sag / 2)
+        start += int(near_the_deepest[-1])
     return start
 
 
 def _concave_envelope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The upper convex hull, at each x, by Andrew's monotone chain."""
     hull: list[int] = []
-    for c in range(len(x)):
+    for new in range(len(x)):
         while len(hull) > 1:
-            a, b = hull[-2:]
-            if (y[b] - y[a]) * (x[c] - x[a]) > (y[c] - y[a]) * (x[b] - x[a]):
+            first, middle = hull[-2:]
+            if (y[middle] - y[first]) * (x[new] - x[first]) > (y[new] - y[first]) * (x[middle] - x[first]):
                 break
             hull.pop()
-        hull.append(c)
+        hull.append(new)
     return np.interp(x, x[hull], y[hull])

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from geobayes._utils.spec import Spec
 from geobayes.priors.families import LogNormal, Prior, ShiftedLogNormal
-from geobayes.priors.inputs import Measure
+from geobayes.priors.measure import Measure
 
 Share = Annotated[float | Prior, Measure("", 0, closed=True)]
 

@@ -1,63 +1,51 @@
 """Tables on a settlement record's past: how earlier forecasts turned out, and the readings that were not expected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from geobayes.cases.base import Case, Row
-from geobayes.cases.days import date_of
+from geobayes.cases.settlement.records import Hindcast, IrregularReading
 from geobayes.mechanics.observational import METHODS
-from geobayes.reporting.forecast_tables import Table, band, figure, place, series_name
+from geobayes.reporting.blocks import Table
+from geobayes.reporting.numbers import format_band, format_mean, format_number, format_observed, series_name
 
-MOST_IRREGULAR = 20  # rows; the largest are shown
+MAX_IRREGULAR = 20  # rows; the largest are shown
 
-
-def hindcast_table(case: Case, summary: Row, rows: list[Row]) -> Table:
-    def when(at: float) -> str:
-        """The date alone, where there is one, so that the table fits the page."""
-        return date_of(at, summary["readings_context"].get("origin")) or place(case, summary, at)
-
-    cells = [_hindcast_cells(series_name(row), row, when) for row in rows]
-    return Table(["Quantity", *_HINDCAST_HEADINGS], cells)
+type DayLabel = Callable[[float], str]
 
 
-def site_hindcast_table(summary: Row) -> Table:
-    rows = summary.get("hindcasts", [])
-    cells = [_hindcast_cells(row["plate"], row, lambda at: f"day {at:g}") for row in rows]
-    return Table(["Plate", *_HINDCAST_HEADINGS], cells)
+def hindcast_table(heading: str, named: Sequence[tuple[str, Hindcast]], label: DayLabel) -> Table:
+    """Each hindcast's name stands under the `heading`."""
+    rows = []
+    for name, hindcast in named:
+        band = hindcast.forecast.band
+        mean = format_mean(band) if hindcast.converged else f"{format_mean(band)} (not converged)"
+        cells = [name, label(hindcast.after), label(hindcast.forecast.when)]
+        cells += [format_observed(hindcast.observed, hindcast.inside), mean, format_band(band)]
+        for value in hindcast.baselines.values():
+            cells.append("none" if value is None else format_number(value, band.half_width))
+        rows.append(cells)
+    return Table([heading, "Made after", "For", "Reading", "Forecast", "90% band", *map(str.capitalize, METHODS)], rows)
 
 
-_HINDCAST_HEADINGS = ["Made after", "For", "Reading", "Forecast", "90% band", *map(str.capitalize, METHODS)]
-
-
-def _hindcast_cells(name: str, row: Row, when: Callable[[float], str]) -> list[str]:
-    half_band = (row["q95"] - row["q05"]) / 2
-    mean, limits = band(row)
-    if not row["converged"]:
-        mean += " (not converged)"
-    reading = f"{row['observed']:g}" if row["inside"] else f"{row['observed']:g} (outside)"
-    customary = ["none" if row[method] is None else figure(row[method], half_band) for method in METHODS]
-    return [name, when(row["after"]), when(row["at"]), reading, mean, limits, *customary]
-
-
-def hindcast_verdict(rows: list[Row]) -> str:
+def hindcast_verdict(hindcasts: Sequence[Hindcast]) -> str:
     """The band's count, and each method's mean error over the settlements that all of them forecast."""
-    if not rows:
-        return ""
-    verdict = f"The 90% band held {sum(row['inside'] for row in rows)} of these {len(rows)} readings."
-    shared = [row for row in rows if all(row[method] is not None for method in METHODS)]
+    verdict = f"The 90% band held {sum(each.inside for each in hindcasts)} of these {len(hindcasts)} readings."
+    shared = [each for each in hindcasts if None not in each.baselines.values()]
     if not shared:
         return verdict
-    errors = {
-        name: figure(sum(abs(row[key] - row["observed"]) for row in shared) / len(shared))
-        for key, name in (("mean", "geobayes"), *((method, method.capitalize()) for method in METHODS))
-    }
-    listed = ", ".join(f"{name} {error} {shared[0]['unit']}" for name, error in errors.items())
-    return f"{verdict} All three methods forecast {len(shared)} of them, with these mean errors: {listed}."
+    forecasts = {"geobayes": [each.forecast.band.mean for each in shared]}
+    forecasts |= {method.capitalize(): [each.baselines[method] or 0.0 for each in shared] for method in METHODS}
+    errors = []
+    for name, values in forecasts.items():
+        error = sum(abs(value - each.observed) for value, each in zip(values, shared, strict=True)) / len(shared)
+        errors.append(f"{name} {format_number(error)} {shared[0].forecast.unit}")
+    return f"{verdict} All three methods forecast {len(shared)} of them, with these mean errors: {', '.join(errors)}."
 
 
-def irregular_table(case: Case, summary: Row) -> Table:
-    largest = sorted(summary.get("irregular_readings", []), key=lambda row: -row["share"])[:MOST_IRREGULAR]
-    rows = [
-        [series_name(row), row["cause"], place(case, summary, row["at"]), f"{row['value']:g}", figure(row["departure"])]
-        for row in sorted(largest, key=lambda row: row["at"])
-    ]
+def irregular_table(irregular: Sequence[IrregularReading], label: DayLabel) -> Table:
+    largest = sorted(irregular, key=lambda each: -each.share)[:MAX_IRREGULAR]
+    rows = []
+    for each in sorted(largest, key=lambda each: each.reading.at):
+        reading = each.reading
+        departure = format_number(each.departure)
+        rows.append([series_name(reading), each.cause.value, label(reading.at), f"{reading.value:g}", departure])
     return Table(["Quantity", "Taken as", "Time", "Reading", "More than expected"], rows, labels=2)

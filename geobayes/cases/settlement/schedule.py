@@ -1,274 +1,147 @@
-"""From a case and its readings to the model's data: the load's history, the time steps, and the rows of the filter."""
+"""The model's data: the time steps of the consolidation, and the rows of the model error's filter."""
 
-import copy
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from geobayes._utils import units
-from geobayes._utils.errors import InputError
-from geobayes.cases import days
-from geobayes.cases import pooled_prior as borrowing
-from geobayes.cases.base import Readings, Row
-from geobayes.cases.settlement import clocks, fill
-from geobayes.cases.settlement.spec import SettlementCase
-from geobayes.mechanics import observational
-from geobayes.priors.families import Prior
-from geobayes.priors.inputs import nominal
+from geobayes.cases import pooled_prior
+from geobayes.cases.settlement import clocks
+from geobayes.cases.settlement.load_history import Days, LoadHistory
+from geobayes.records.readings import Reading
 
-MOST_FITTED = 300  # readings of one instrument
-UNKNOWN_FILL = 4.0  # m; a stand-in, since the compression is inferred with it
+MAX_FITTED = 300  # readings of one instrument; model error changes too slowly for more to tell
 AGE_SHARES = (0.15, 0.15, 0.25, 0.45)  # the steps before a plate's first row, as shares of the fill's age
+_MIN_STEP = 1e-6  # days; the creep law takes the logarithm of a step
+
+type Data = dict[str, np.ndarray]
 
 
-class Plan:
-    """The load against time. The fill runs straight between `times`; each corner is linear in the case's lifts."""
+class FilterRow(NamedTuple):
+    """One instrument on one day. `reading` is None at its zero, and on a day that is only forecast."""
 
-    def __init__(self, case: SettlementCase, readings: Readings) -> None:
-        context, origin = readings.context, readings.context["origin"]
-        self.case, self.readings, self.events = case, readings, case.events(origin)
-        self.zeros, self.sudden = dict(context["zeros"]), case.steps()[0] / 2
-        self.as_planned = self  # whose last fill stays in service; see `held`
-        self.known = bool(context["fill"] or case.lifts() or "vacuum_start" in self.events)
-        self._nominal = np.array([nominal(lift.thickness) for lift in case.lifts()] + [1.0])
-        basis, corners = np.eye(len(self._nominal)), context["fill"]
-        if not self.known:
-            corners = [[self._constant_from(), UNKNOWN_FILL]]
-        elif case.lumped and not any(level for _, level in corners) and not case.fill:
-            raise InputError("the fill is zero throughout; leave its column out if it is unknown", file=readings.source)
-
-        self.times: list[float] = []
-        self._weights: list[np.ndarray] = []
-        for index, (day, level) in enumerate(corners):
-            if not index and not case.lumped:
-                self._add(day, 0 * basis[-1])
-            self._add(day, level * basis[-1])
-        surveyed = self.times[-1] if corners else -np.inf
-        for lift, weights in zip(case.lifts(), basis, strict=False):
-            start = days.resolve(lift.time, origin)
-            if start + lift.duration > surveyed:  # the fill column, as far as it goes, is what was built
-                self._lift(start, lift.duration, weights)
-        if not self.times:
-            self._add(self.events["vacuum_start"], 0 * basis[-1])
-        self.reference = float(self.fill(self.times).max())
-        if context["plan"] is not None:
-            self._replan(max(readings.stages(), default=self.times[0]), context["plan"], basis[-1])
-
-        for each in case.gauges():
-            if each.installed is not None:
-                self.zeros[each.name] = [days.resolve(each.installed, origin), 0.0]
-        read = readings.stages()[:1] if self.known else []
-        self.start = min(
-            [self.times[0], self.events.get("vacuum_start", np.inf), *read, *(day for day, _ in self.zeros.values())]
-        )
-
-    def _constant_from(self) -> float:
-        if not self.case.lumped:
-            raise InputError("missing; give the lifts, or a fill column in the readings", keys=("fill",))
-        if rows := self.readings.rows:
-            index = fill.last_acceleration(*(np.array([row[key] for row in rows]) for key in ("at", "value")))
-            self.zeros["settlement"] = [rows[index]["at"], rows[index]["value"]]
-        return float(self.zeros["settlement"][0])
-
-    def _add(self, day: float, weights: np.ndarray) -> None:
-        if self.times and day <= self.times[-1]:
-            if (weights == self._weights[-1]).all():
-                return
-            if day < self.times[-1]:  # a sudden lift is still under way, and takes this one in
-                self._weights[-1] = weights
-                return
-            day += self.sudden  # a lift of no duration takes half a first step
-        self.times.append(float(day))
-        self._weights.append(weights)
-
-    def _lift(self, start: float, duration: float, weights: np.ndarray) -> None:
-        self._add(start, self._weights[-1] if self._weights else 0 * weights)
-        self._add(start + duration, weights)
-
-    def _replan(self, last: float, lifts: Sequence[Sequence[float]], unit: np.ndarray) -> None:
-        held, kept = self.weights([last])[0], sum(day < last for day in self.times)
-        del self.times[kept:], self._weights[kept:]
-        self._add(last, held)
-        for start, thickness, duration in lifts:
-            self._lift(start, duration, thickness * unit)
-
-    def weights(self, at: Sequence[float] | np.ndarray) -> np.ndarray:
-        """(time, lift): the fill is this times the lifts' thicknesses, with a last column for what is plain numbers."""
-        return np.stack([np.interp(at, self.times, column) for column in np.array(self._weights).T], axis=1)
-
-    def fill(self, at: Sequence[float] | np.ndarray) -> np.ndarray:
-        return self.weights(at) @ self._nominal
-
-    def vacuum(self, at: np.ndarray) -> np.ndarray:
-        """The share of the vacuum that acts."""
-        start, end = (self.events.get(f"vacuum_{key}", np.inf) for key in ("start", "end"))
-        return np.clip((at - start) / self.sudden, 0, 1) - np.clip((at - end) / self.sudden, 0, 1)
-
-    def changes(self) -> list[tuple[float, float]]:
-        """When each change in the load or the drainage starts and ends."""
-        levels = zip(self.times, self.fill(self.times), strict=True)
-        lifts = [(start, end) for (start, old), (end, new) in pairwise(levels) if old != new]
-        return sorted(lifts + [(day, day + self.sudden) for day in self.events.values()])
-
-    def surface_zero(self) -> float:
-        """The first day that has a forecast."""
-        return float(self.zeros.get(self.case.surface().name, [self.start])[0])
-
-    def now(self) -> float:
-        return max([self.surface_zero(), *self.readings.stages(), self.readings.context.get("now", -np.inf)])
-
-    def ready(self) -> float:
-        """The last reading, or the end of filling if that is later."""
-        return max(self.now(), self.peak()[0])
-
-    def lifts(self) -> list[float]:
-        return [start for start, _ in self.changes()]
-
-    def ends(self) -> list[float]:
-        """The end of each change, and the last row of the fill column."""
-        return sorted(
-            {float(np.ceil(end - 1e-9)) for _, end in self.changes()}
-            | {self.times[-1]} - {end for _, end in self.changes()}
-        )
-
-    def peak(self) -> tuple[float, float]:
-        """The first and last days of the greatest load. The last is infinite if that load stays."""
-        at = np.array(sorted({*self.times, *(day for change in self.changes() for day in change), days.LONGEST}))
-        pressure = getattr(getattr(self.case, "vacuum", None), "pressure", 0.0)
-        load = self.fill(at) * nominal(self.case.fill_unit_weight) + self.vacuum(at) * nominal(pressure)
-        held = at[load >= load.max() * 0.97]  # within a survey's noise of it
-        return float(held[0]), float(held[-1]) if held[-1] < days.LONGEST else np.inf
-
-    def held(self) -> "Plan":
-        """The plan with its greatest load left on, for judging when that may come off. Itself, if it is off already."""
-        last_day = self.peak()[1]
-        if not self.now() <= last_day < np.inf:
-            return self
-        held = copy.copy(self)
-        count = sum(day <= last_day for day in self.times) or 1
-        held.times, held._weights = self.times[:count], self._weights[:count]
-        held.events = {key: day for key, day in self.events.items() if key != "vacuum_end" or day < last_day}
-        held.as_planned = self
-        return held
-
-    def fitted(self) -> list[Row]:
-        """The readings that the likelihood weighs: not a zero reading, nor those before it."""
-        found, zeroed = [], set()
-        for row in self.readings.rows:
-            day, value = self.zeros.get(row["instrument"], (-np.inf, 0))
-            if (row["at"], row["value"]) == (day, value) and row["instrument"] not in zeroed:
-                zeroed.add(row["instrument"])
-            elif row["at"] >= day:
-                found.append(row)
-        names = dict.fromkeys(row["instrument"] for row in found)
-        return [row for name in names for row in _pooled([row for row in found if row["instrument"] == name])]
-
-    def grid(self, wanted: Sequence[float]) -> np.ndarray:
-        """Days from the start to the last of `wanted`, with steps that start short after each change and grow."""
-        first, growth = self.case.steps()
-        end = max([self.start, *wanted])
-        corners = {day for change in self.changes() for day in change}
-        nodes, changed = [self.start], self.start
-        for target in sorted(day for day in {*wanted, *corners} if self.start < day <= end):
-            while target - nodes[-1] > 1.3 * (step := first + growth * (nodes[-1] - changed)):
-                nodes.append(nodes[-1] + step)
-            nodes.append(target)
-            changed = target if target in corners else changed
-        return np.array(nodes)
+    gauge: int
+    day: float
+    reading: Reading | None
 
 
 class Schedule:
-    """The model's `data` for the readings, and for forecasts on the days `ahead` if there are any.
+    """`data` is for the model's `pm.Data`: for the readings, and for forecasts on the days `ahead` if there are any.
 
-    `rows` lists the filter's rows as (instrument, day, reading or None). Each instrument's begin at its zero.
+    The `rows` take one instrument after another, each from its zero. `metres` converts their settlements to m.
     """
 
-    def __init__(self, plan: Plan, ahead: Sequence[float] = ()) -> None:
-        case, fitted = plan.case, plan.fitted()
-        zeros = {each.name: plan.zeros.get(each.name, [plan.start, 0.0]) for each in case.gauges()}
-        self.plan, self.metres = plan, units.factor(plan.readings.context["unit"], "m")
-        self.grid = plan.grid([*(row["at"] for row in fitted), *ahead, *(day for day, _ in zeros.values())])
-        self.rows: list[tuple[int, float, Row | None]] = []
-        for index, each in enumerate(case.gauges()):
-            zero, read = zeros[each.name][0], [(row["at"], row) for row in fitted if row["instrument"] == each.name]
-            last = max([zero, *(day for day, _ in read)])
-            unread = {*(day for day in ahead if day >= zero), *(self.grid[self.grid > last].tolist() if ahead else ())}
-            if read or unread:
-                merged = sorted([*read, *((day, None) for day in unread)], key=lambda pair: pair[0])
-                self.rows += [(index, day, row) for day, row in [(zero, None), *merged]]
-        self._before = len(AGE_SHARES) * case.lumped
-        self.data = self._steps() | self._rows(list(zeros.values())) | borrowing.data(case, plan.readings)
+    def __init__(self, load: LoadHistory, ahead: Sequence[float] = ()) -> None:
+        case = load.case
+        self.load = load
+        self.metres = units.factor(load.readings.context.unit, "m")
+        self._zeros = [load.zero_of(gauge.name) for gauge in case.gauges()]
+        self._ageing_steps = len(AGE_SHARES) if case.is_lumped else 0
 
-    def node(self, at: Sequence[float] | np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.grid, at) + self._before
+        fitted = fitted_readings(load)
+        self.grid = load.time_grid([*(reading.at for reading in fitted), *ahead, *(zero.day for zero in self._zeros)])
+        self.rows: list[FilterRow] = []
+        for index, gauge in enumerate(case.gauges()):
+            self.rows += self._rows_of(index, [each for each in fitted if each.instrument == gauge.name], ahead)
+        self.data = self._step_data() | self._row_data() | pooled_prior.data(case, load.readings)
 
-    def fill_data(self, name: str, at: np.ndarray, plan: Plan | None = None) -> dict[str, np.ndarray]:
-        weights = (plan or self.plan).weights(at)
-        uncertain = np.array([isinstance(lift.thickness, Prior) for lift in self.plan.case.lifts()] + [False])
-        return {name: weights @ (self.plan._nominal * ~uncertain), f"{name}_weights": weights[:, uncertain]}
+    def step_at(self, at: Days) -> np.ndarray:
+        """The index of the time step that ends on each of these days."""
+        return np.searchsorted(self.grid, at) + self._ageing_steps
 
-    def _steps(self) -> dict[str, np.ndarray]:
-        at = np.r_[np.full(self._before, self.grid[0]), self.grid]
-        return self.fill_data("step_fill", at) | {
-            "step_days": np.maximum(np.diff(at, prepend=at[0]), 1e-6),
-            "step_age": np.r_[AGE_SHARES[: self._before], np.zeros(len(self.grid))],
-            "step_drains": (at > self.plan.events.get("drains", -np.inf)).astype(float),
-            "step_vacuum": self.plan.vacuum(at),
-            "reference_fill": np.array(self.plan.reference),
-            "drifts": np.array(float(bool(self.plan.readings.rows))),
+    def read_rows(self, gauge: int | None = None) -> dict[int, Reading]:
+        """The readings, of one instrument or of all, by the index of their row."""
+        return {index: row.reading for index, row in enumerate(self.rows) if row.reading and gauge in (None, row.gauge)}
+
+    def _rows_of(self, gauge: int, readings: list[Reading], ahead: Sequence[float]) -> list[FilterRow]:
+        zero_day = self._zeros[gauge].day
+        unread_days = {day for day in ahead if day >= zero_day}
+        if ahead:  # after the last reading, the error is carried on through every time step
+            last_read = max([zero_day, *(reading.at for reading in readings)])
+            unread_days.update(self.grid[self.grid > last_read].tolist())
+        rows = [FilterRow(gauge, reading.at, reading) for reading in readings]
+        rows += [FilterRow(gauge, day, None) for day in unread_days]
+        if not rows:
+            return []
+        return [FilterRow(gauge, zero_day, None), *sorted(rows, key=lambda row: row.day)]
+
+    def _step_data(self) -> Data:
+        load = self.load
+        ends = np.r_[np.full(self._ageing_steps, self.grid[0]), self.grid]
+        drains_start = -np.inf if load.events.drains is None else load.events.drains
+        return fill_data("step_fill", load, ends) | {
+            "step_days": np.maximum(np.diff(ends, prepend=ends[0]), _MIN_STEP),
+            "step_age": np.r_[AGE_SHARES[: self._ageing_steps], np.zeros(len(self.grid))],
+            "step_drains": (ends > drains_start).astype(float),
+            "step_vacuum": load.vacuum_share(ends),
+            "reference_fill": np.array(load.reference_fill),
+            "drifts": np.array(float(bool(load.readings.rows))),
         }
 
-    def _rows(self, zeros: list[list[float]]) -> dict[str, np.ndarray]:
-        plan, gauges = self.plan, self.plan.case.gauges()
-        gauge = np.array([index for index, _, _ in self.rows], dtype=int)
-        at = np.array([day for _, day, _ in self.rows], dtype=float)
-        settles = np.array([each.quantity == "settlement" for each in gauges])[gauge]
-        zero_day, zero_value = np.array(zeros)[gauge].T
-        scale = np.where(settles, self.metres, 1.0)
-        values = np.array([row["value"] if row else 0.0 for _, _, row in self.rows]) * scale
-        is_read = np.array([row is not None for _, _, row in self.rows], dtype=bool)
-        series = clocks.Series(gauge, at, values, is_read, settles)
+    def _row_data(self) -> Data:
+        load = self.load
+        gauges = load.case.gauges()
+        gauge = np.array([row.gauge for row in self.rows], dtype=int)
+        day = np.array([row.day for row in self.rows], dtype=float)
+        settles = np.array([each.settles for each in gauges])[gauge]
+        to_model_unit = np.where(settles, self.metres, 1.0)
+        reading = np.array([row.reading.value if row.reading else 0.0 for row in self.rows]) * to_model_unit
+        is_read = np.array([row.reading is not None for row in self.rows], dtype=bool)
+        zero_day, zero_value = np.array(self._zeros)[gauge].T
+        greatest_fill = np.maximum.accumulate(load.fill(self.grid))
+
+        def cell(at: np.ndarray) -> np.ndarray:
+            """Where each row's value lies in the flattened matrix (time step, instrument)."""
+            return self.step_at(at) * len(gauges) + gauge
+
+        series = clocks.Series(gauge, day, reading, is_read, settles)
         data = {
-            "row_table": clocks.table(plan, self.grid, series),
+            "row_table": clocks.table(load, self.grid, series),
             "row_gauge": gauge,
-            "row_days": at - plan.start,
-            "row_cell": self.node(at) * len(gauges) + gauge,
-            "row_zero_days": zero_day - plan.start,
-            "row_zero_cell": self.node(zero_day) * len(gauges) + gauge,
-            "row_zero": zero_value * scale,
+            "row_days": day - load.start,
+            "row_cell": cell(day),
+            "row_zero_days": zero_day - load.start,
+            "row_zero_cell": cell(zero_day),
+            "row_zero": zero_value * to_model_unit,
             "row_settles": settles.astype(float),
-            "row_fill": np.maximum.accumulate(plan.fill(self.grid))[self.node(at) - self._before],
+            "row_fill": greatest_fill[np.searchsorted(self.grid, day)],
         }
-        if plan.case.shares_errors():
+        if load.case.shares_errors():
             data |= {f"survey_{key}": array for key, array in clocks.surveys(series)._asdict().items()}
         return data
 
 
-def _pooled(rows: list[Row]) -> list[Row]:
-    """A logger's record as the medians of equal spans of time. Model error changes too slowly for more to tell."""
-    if len(rows) <= MOST_FITTED:
-        return rows
-    first, span = rows[0]["at"], (rows[-1]["at"] - rows[0]["at"]) / MOST_FITTED or 1.0
-    groups = (list(group) for _, group in groupby(rows, lambda row: min((row["at"] - first) // span, MOST_FITTED - 1)))
-    return [
-        group[0] | {key: float(np.median([row[key] for row in group])) for key in ("at", "value")} for group in groups
-    ]
+def fill_data(name: str, load: LoadHistory, at: np.ndarray) -> Data:
+    known, weights = load.fill_parts(at)
+    return {name: known, f"{name}_weights": weights}
 
 
-def extrapolate(case: SettlementCase, readings: Readings, rows: list[Row]) -> dict[str, list[float | None]]:
-    """Asaoka's and the hyperbolic forecast of each row's settlement; None where the method cannot give one."""
-    plan, last = Plan(case, readings), max(readings.stages(), default=-np.inf)
-    since = max([plan.start, *(end for start, end in plan.changes() if start < last)])
-    until = min([np.inf, *(start for start, _ in plan.changes() if start >= last)])
-    found: dict[str, list[float | None]] = {method: [None] * len(rows) for method in observational.METHODS}
-    for name in {row["instrument"] for row in rows if row["quantity"] == "settlement"}:
-        record = np.array(
-            [(row["at"], row["value"]) for row in readings.rows if row["instrument"] == name and row["at"] >= since]
-        )
-        for method, fit in observational.METHODS.items():
-            if len(record) and (curve := fit(*record.T)):
-                for index, row in enumerate(rows):
-                    if row.get("instrument") == name and record[-1, 0] <= row["at"] <= until:
-                        found[method][index] = float(curve(np.array(row["at"])))
-    return found
+def fitted_readings(load: LoadHistory) -> list[Reading]:
+    """Those that the likelihood weighs: not a zero reading, nor any before it."""
+    by_instrument: dict[str, list[Reading]] = {}
+    zeros_passed = set()
+    for reading in load.readings.rows:
+        zero = load.zeros.get(reading.series)
+        if zero == (reading.at, reading.value) and reading.series not in zeros_passed:
+            zeros_passed.add(reading.series)
+        elif zero is None or reading.at >= zero.day:
+            by_instrument.setdefault(reading.series, []).append(reading)
+    return [reading for own in by_instrument.values() for reading in _thinned(own)]
+
+
+def _thinned(readings: list[Reading]) -> list[Reading]:
+    """A logger's record as the medians of equal spans of time."""
+    if len(readings) <= MAX_FITTED:
+        return readings
+    first = readings[0].at
+    span = (readings[-1].at - first) / MAX_FITTED or 1.0
+    medians = []
+    for _, members in groupby(readings, lambda reading: min((reading.at - first) // span, MAX_FITTED - 1)):
+        group = list(members)
+        at = float(np.median([reading.at for reading in group]))
+        value = float(np.median([reading.value for reading in group]))
+        medians.append(replace(group[0], at=at, value=value))
+    return medians

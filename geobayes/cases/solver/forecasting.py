@@ -1,86 +1,94 @@
 """What will be read, and what each reading would have been, for draws of a solved case's inputs."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy.linalg import solve_triangular
 
-from geobayes.cases.base import Readings
+from geobayes.cases.solver.design import Space
 from geobayes.cases.solver.layout import Layout, Spot
-from geobayes.cases.solver.model import Errors
+from geobayes.cases.solver.model import JointNormal
 from geobayes.cases.solver.spec import SolvedCase
-from geobayes.cases.solver.surrogate import Space, Surrogate
-from geobayes.priors.inputs import nominal
+from geobayes.cases.solver.surrogate import Surrogate
+from geobayes.priors.measure import nominal
+from geobayes.records.readings import Reading
 
-MOST_DRAWS = 4000
-BUDGET = 2e7  # entries of covariance matrices, over all draws
-AT_ONCE = 100  # spots; only their variances are wanted, so few are worked out together
+MIN_DRAWS, MAX_DRAWS = 200, 4000
+MAX_ELEMENTS = 2e7  # of covariance matrices, over all draws
+SPOTS_AT_ONCE = 100  # only their variances are wanted, so few are worked out together
 
 
 class Forecaster:
-    def __init__(self, case: SolvedCase, space: Space, surrogate: Surrogate, readings: Readings, draws: xr.Dataset):
-        self.parts, layout = (case, space, surrogate), Layout.of(case)
-        self.read = [layout.spot(row) for row in readings.rows]
-        self.values = np.array([row["value"] for row in readings.rows])
+    def __init__(
+        self, case: SolvedCase, space: Space, surrogate: Surrogate, readings: Sequence[Reading], draws: xr.Dataset
+    ) -> None:
+        self.spots_read = Layout.of(case).spots_of(readings)
+        self.observed = np.array([reading.value for reading in readings])
+        self._joint_normal = partial(JointNormal, case, space, surrogate)
         self._numbers = {item.name: nominal(item.value) for item in case.inputs()}
         self._draws = {name: draws[name].values for name in self._numbers if name in draws}
+        self._chains, self._length = next(iter(self._draws.values())).shape
 
-    def at(self, spots: Sequence[Spot]) -> np.ndarray:
-        """(2, draw, spot): the mean and sd, given the readings."""
-        count, found = len(self.read), []
-        for start in range(0, len(spots), AT_ONCE):
-            rows = []
-            for mean, covariance in self._normals([*self.read, *spots[start : start + AT_ONCE]], len(spots) / AT_ONCE):
-                mean, variance, gap = mean[count:], np.diag(covariance)[count:], self.values - mean[:count]
-                if count:
-                    factor, sides = (
-                        np.linalg.cholesky(covariance[:count, :count]),
-                        np.c_[gap, covariance[:count, count:]],
-                    )
-                    solved = solve_triangular(factor, sides, lower=True, check_finite=False)
-                    mean, variance = mean + solved[:, 0] @ solved[:, 1:], variance - (solved[:, 1:] ** 2).sum(axis=0)
-                rows.append([mean, np.sqrt(variance.clip(0))])
-            found.append(rows)
-        least = min(map(len, found))
-        return np.concatenate([rows[:least] for rows in found], axis=2).transpose(1, 0, 2)
+    def at(self, spots: Sequence[Spot]) -> tuple[np.ndarray, np.ndarray]:
+        """The means and the sds (draw, spot), given the readings."""
+        groups = []
+        for start in range(0, len(spots), SPOTS_AT_ONCE):
+            together = [*self.spots_read, *spots[start : start + SPOTS_AT_ONCE]]
+            moments = self._moments(together, passes=len(spots) / SPOTS_AT_ONCE)
+            groups.append([self._given_readings(mean, covariance) for mean, covariance in moments])
+        means, sds = np.concatenate(groups, axis=2).transpose(1, 0, 2)
+        return means, sds
 
     def simulated(self, rng: np.random.Generator) -> np.ndarray:
-        """(chain, draw, reading): whole records."""
-        rows = [
-            mean + np.linalg.cholesky(each) @ rng.standard_normal(len(mean)) for mean, each in self._normals(self.read)
+        """Whole records (chain, draw, reading)."""
+        records = [
+            mean + np.linalg.cholesky(covariance) @ rng.standard_normal(len(mean))
+            for mean, covariance in self._moments(self.spots_read)
         ]
-        return self._by_chain(rows)
+        return self._by_chain(records)
 
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
-        """(chain, draw, reading): each reading's mean and sd, given the others."""
-        means, sds = [], []
-        for mean, covariance in self._normals(self.read):
-            inverse = np.linalg.inv(covariance)
-            means.append(self.values - inverse @ (self.values - mean) / np.diag(inverse))
-            sds.append(np.diag(inverse) ** -0.5)
+        """Each reading's mean and sd (chain, draw, reading), given the others."""
+        means = []
+        sds = []
+        for mean, covariance in self._moments(self.spots_read):
+            precision = np.linalg.inv(covariance)
+            means.append(self.observed - precision @ (self.observed - mean) / np.diag(precision))
+            sds.append(np.diag(precision) ** -0.5)
         return self._by_chain(means), self._by_chain(sds)
 
     def surface_shift(self) -> float:
         """The most, in its own sd, by which the surface's error is likely to move the posterior."""
-        errors = Errors(*self.parts, self.read)
-        covariance = errors(
-            {**self._numbers, **{name: np.median(each) for name, each in self._draws.items()}}.__getitem__
-        )[1]
-        return float(np.sqrt(np.trace(np.linalg.solve(covariance, errors.data["of_surface"]))))
+        joint = self._joint_normal(self.spots_read)
+        medians = {name: np.median(draws) for name, draws in self._draws.items()}
+        _, covariance = joint.moments(self._numbers | medians)
+        return float(np.sqrt(np.trace(np.linalg.solve(covariance, joint.data["of_surface"]))))
 
-    def _normals(self, spots: Sequence[Spot], repeats: float = 1) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        errors, (chains, length) = Errors(*self.parts, spots), next(iter(self._draws.values())).shape
-        wanted = np.clip(
-            BUDGET / max(repeats, 1) / (len(self.read) + AT_ONCE * (repeats > 1) + 1) ** 2, 200, MOST_DRAWS
-        )
-        for draw in range(0, length, int(np.ceil(chains * length / wanted))):
-            for chain in range(chains):
-                yield errors(
-                    (self._numbers | {name: each[chain, draw] for name, each in self._draws.items()}).__getitem__
-                )
+    def _given_readings(self, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and sd of the spots that follow the readings in a joint normal."""
+        count = len(self.spots_read)
+        wanted_mean = mean[count:]
+        variance = np.diag(covariance)[count:]
+        if count:
+            factor = np.linalg.cholesky(covariance[:count, :count])
+            right_sides = np.c_[self.observed - mean[:count], covariance[:count, count:]]
+            whitened = solve_triangular(factor, right_sides, lower=True, check_finite=False)
+            residual, with_readings = whitened[:, 0], whitened[:, 1:]
+            wanted_mean = wanted_mean + residual @ with_readings
+            variance = variance - (with_readings**2).sum(axis=0)
+        return wanted_mean, np.sqrt(variance.clip(0))
 
-    def _by_chain(self, rows: list[Any]) -> np.ndarray:
-        chains = len(next(iter(self._draws.values())))
-        return np.reshape(rows, (-1, chains, len(self.read))).transpose(1, 0, 2)
+    def _moments(self, spots: Sequence[Spot], passes: float = 1) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For as many draws as `MAX_ELEMENTS` allows, if there are that many `passes` over them. Chains alternate."""
+        joint = self._joint_normal(spots)
+        size = len(self.spots_read) + (SPOTS_AT_ONCE if passes > 1 else 0) + 1
+        affordable = np.clip(MAX_ELEMENTS / max(passes, 1) / size**2, MIN_DRAWS, MAX_DRAWS)
+        stride = int(np.ceil(self._chains * self._length / affordable))
+        for draw in range(0, self._length, stride):
+            for chain in range(self._chains):
+                yield joint.moments(self._numbers | {name: draws[chain, draw] for name, draws in self._draws.items()})
+
+    def _by_chain(self, rows: list[np.ndarray]) -> np.ndarray:
+        return np.reshape(rows, (-1, self._chains, len(self.spots_read))).transpose(1, 0, 2)

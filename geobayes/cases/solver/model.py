@@ -12,22 +12,30 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from geobayes._backend.gaussian import NormalDensity
-from geobayes.cases.base import Readings
-from geobayes.cases.direct import Built
+from geobayes._backend.gaussian import normal_density
+from geobayes._utils.arrays import namespace
+from geobayes.cases.direct import DirectModel
+from geobayes.cases.solver.design import Space
 from geobayes.cases.solver.layout import Layout, Spot
 from geobayes.cases.solver.spec import SolvedCase
-from geobayes.cases.solver.surrogate import Space, Surrogate, response
-from geobayes.fields.correlation import namespace
-from geobayes.priors.inputs import nominal
+from geobayes.cases.solver.surrogate import Surrogate, response
 from geobayes.priors.joint import JointPrior
+from geobayes.priors.measure import nominal
+from geobayes.records.readings import Context, Readings
 
-SIZES = ("bias_sd", "shape_sd", "measurement", "profile_scale")
 UNRELATED = 0.2  # of the variance of a profile's measurement, and of the surface's error: the part that no two share
+STAGE_SCALE_SPANS = 4  # the default scale of fluctuation from stage to stage, over the span of the stages
+_ERROR_SIZES = ("bias_sd", "shape_sd", "measurement", "profile_scale")
+_FAR_APART = 1e12  # stages; the errors of two outputs are independent
+_BATCH_ELEMENTS = 500_000  # of the covariance matrices that are evaluated at once
+_MIN_BATCH, _MAX_BATCH = 10, 5000
+_BATCHES_IN_BUDGET = 200  # of a simulation
+_MIN_BUDGET = 8000
+_MIN_VARIANCE = 1e-30
 
 
-class Errors:
-    """The joint normal of what is read at `spots`. `held` makes data of its arrays, for a graph."""
+class JointNormal:
+    """Of what is read at `spots`. `as_data` turns its arrays into a graph's data, where a graph is wanted."""
 
     def __init__(
         self,
@@ -35,82 +43,109 @@ class Errors:
         space: Space,
         surrogate: Surrogate,
         spots: Sequence[Spot],
-        held: Callable[[str, np.ndarray], Any] = lambda name, array: array,
+        as_data: Callable[[str, np.ndarray], Any] = lambda name, array: array,
     ) -> None:
-        self.case, self.space, self.layout = case, space, (layout := Layout.of(case))
-        weights, peaks = layout.weights(spots), layout.weights([Spot(each.output, each.stage) for each in spots])
-        used = (weights + peaks).any(axis=0)
-        output, stage = np.array([[each.output, each.stage] for each in spots]).T
-        at, along = np.array(layout.stages)[stage], np.array([self._position(each, surrogate) for each in spots])
-        patterns, same, own = weights @ surrogate.errors.T, output[:, None] == output, np.eye(len(spots))
-        arrays = {
-            "coefficients": surrogate.coefficients[:, used],
-            "logs": surrogate.logs[used],
-            "weights": weights[:, used],
-            "peaks": peaks[:, used] * np.array([bool(layout.outputs[each].positions) for each in output])[:, None],
-            "outputs": np.eye(len(layout.outputs))[output],
-            "stages_apart": np.where(same, abs(at[:, None] - at), 1e12),
-            "apart": abs(along[:, None] - along),
-            "together": (same & (stage[:, None] == stage)) * (1 - UNRELATED),
-            "own": own * UNRELATED,
-            "of_surface": patterns @ patterns.T * (1 - UNRELATED + UNRELATED * own),
-        }
-        self._sizes = [self._sources(key) for key in SIZES]
-        self.data = {name: held(f"solver_{name}", array) for name, array in arrays.items()}
+        self.case = case
+        self.space = space
+        self.layout = Layout.of(case)
+        self._size_sources = [self._sources(key) for key in _ERROR_SIZES]
+        self.data = {name: as_data(f"solver_{name}", array) for name, array in self._arrays(surrogate, spots).items()}
 
-    def __call__(self, inputs: Callable[[str], Any], stack: Callable[..., Any] = np.array) -> tuple[Any, Any]:
-        """The mean and the covariance, for inputs that are looked up by name."""
+    def moments(self, inputs: Any, stack: Callable[..., Any] = np.array) -> tuple[Any, Any]:
+        """The mean and the covariance, for `inputs` that are looked up by name."""
         data = self.data
-        cells = response(
-            self.space, stack([inputs(name) for name in self.space.names]), data["coefficients"], data["logs"]
-        )
-        mean, m = data["weights"] @ cells, namespace(cells)
-        bias, shape, noise, length = (
-            data["outputs"] @ stack([inputs(each) if isinstance(each, str) else each for each in sources])
-            for sources in self._sizes
-        )
-        bias, shape = bias * mean, shape * (data["peaks"] @ cells)
-        stages = self.layout.stages
-        memory = inputs("stage_scale") if self.case.stage_scale else 4 * (stages[-1] - stages[0]) or 1.0
-        lasting, nearby = m.exp(data["stages_apart"] * (-2 / memory)), m.exp(data["apart"] * (-2 / length))
-        covariance = lasting * (m.outer(bias, bias) + m.outer(shape, shape) * nearby) + data["of_surface"]
-        return mean, covariance + m.outer(noise, noise) * (data["together"] * nearby + data["own"])
+        unknowns = stack([inputs[name] for name in self.space.names])
+        cells = response(self.space, unknowns, data["coefficients"], data["logs"])
+        mean = data["weights"] @ cells
+        xp = namespace(cells)
+
+        def at_spots(sources: list[str | float]) -> Any:
+            return data["outputs"] @ stack([inputs[each] if isinstance(each, str) else each for each in sources])
+
+        bias_sd, shape_sd, measurement, profile_scale = map(at_spots, self._size_sources)
+        bias = bias_sd * mean
+        shape = shape_sd * (data["peaks"] @ cells)
+        span = self.layout.stages[-1] - self.layout.stages[0]
+        stage_scale = inputs["stage_scale"] if self.case.stage_scale else (STAGE_SCALE_SPANS * span or 1.0)
+        between_stages = xp.exp(data["stages_apart"] * (-2 / stage_scale))
+        along_profile = xp.exp(data["apart"] * (-2 / profile_scale))
+
+        of_model = between_stages * (xp.outer(bias, bias) + xp.outer(shape, shape) * along_profile)
+        of_measurement = xp.outer(measurement, measurement) * (data["together"] * along_profile + data["own"])
+        return mean, of_model + data["of_surface"] + of_measurement
+
+    def _arrays(self, surrogate: Surrogate, spots: Sequence[Spot]) -> dict[str, np.ndarray]:
+        layout = self.layout
+        weights = layout.weights(spots)
+        peak_weights = layout.weights([Spot(spot.output, spot.stage) for spot in spots])
+        is_used = (weights + peak_weights).any(axis=0)  # cells that no spot needs are left out of the graph
+        output = np.array([spot.output for spot in spots])
+        stage = np.array([spot.stage for spot in spots])
+        at = np.array(layout.stages)[stage]
+        position = np.array([self._position(spot, surrogate) for spot in spots])
+        has_profile = np.array([bool(layout.outputs[index].positions) for index in output])
+        is_same_output = output[:, None] == output
+        is_same_spot = np.eye(len(spots))
+        surface_errors = weights @ surrogate.errors.T
+        return {
+            "coefficients": surrogate.coefficients[:, is_used],
+            "logs": surrogate.logs[is_used],
+            "weights": weights[:, is_used],
+            "peaks": peak_weights[:, is_used] * has_profile[:, None],
+            "outputs": np.eye(len(layout.outputs))[output],
+            "stages_apart": np.where(is_same_output, abs(at[:, None] - at), _FAR_APART),
+            "apart": abs(position[:, None] - position),
+            "together": (is_same_output & (stage[:, None] == stage)) * (1 - UNRELATED),
+            "own": is_same_spot * UNRELATED,
+            "of_surface": surface_errors @ surface_errors.T * (1 - UNRELATED + UNRELATED * is_same_spot),
+        }
 
     def _sources(self, key: str) -> list[str | float]:
         """For each output: the input that holds one size of its errors, or else the default."""
-        named, found = {item.name for item in self.case.inputs()}, list[str | float]()
+        input_names = {item.name for item in self.case.inputs()}
+        sources: list[str | float] = []
         for index, output in enumerate(self.layout.outputs):
-            usual = np.ptp(output.positions or (0, 2)) / 2 if key == "profile_scale" else 0.0
             name = self.case.error_prefix(index) + key
-            found.append(name if name in named else float(nominal(getattr(output, key) or usual)))
-        return found
+            default = 0.0
+            if key == "profile_scale":
+                default = np.ptp(output.positions) / 2 if output.positions else 1.0
+            sources.append(name if name in input_names else float(nominal(getattr(output, key) or default)))
+        return sources
 
     def _position(self, spot: Spot, surrogate: Surrogate) -> float:
         """A peak's errors are those of the place where it usually is."""
-        along, first = self.layout.outputs[spot.output].positions, self.layout.peak(spot) + 1
-        if spot.position is not None or not along:
+        positions = self.layout.outputs[spot.output].positions
+        if spot.position is not None or not positions:
             return spot.position or 0.0
-        return along[int(abs(surrogate.usual[first : first + len(along)]).argmax())]
+        first = self.layout.peak_cell(spot) + 1
+        return positions[int(abs(surrogate.usual[first : first + len(positions)]).argmax())]
 
 
-def build(case: SolvedCase, space: Space, surrogate: Surrogate, readings: Readings, wanted: Spot | None) -> Built:
+def build(
+    case: SolvedCase, space: Space, surrogate: Surrogate, readings: Readings[Context], wanted: Spot | None = None
+) -> DirectModel:
     """The posterior given `readings`; and as its response, what would be read at the spot `wanted`."""
-    layout, count = Layout.of(case), len(readings.rows)
-    spots = [layout.spot(row) for row in readings.rows] + ([wanted] if wanted else [])
+    layout = Layout.of(case)
+    count = len(readings.rows)
+    spots = layout.spots_of(readings.rows) + ([wanted] if wanted else [])
     with pm.Model() as model:
         inputs = JointPrior(case.inputs(), case.correlations)
         if not spots:
-            return Built(model, inputs, {})
-        mean, covariance = Errors(case, space, surrogate, spots, pm.Data)(inputs.__getitem__, pt.stack)
-        centre, variance, read = mean[-1], covariance[-1, -1], slice(None, -1 if wanted else None)
+            return DirectModel(model, inputs)
+        mean, covariance = JointNormal(case, space, surrogate, spots, pm.Data).moments(inputs, pt.stack)
+        wanted_mean = mean[-1]
+        wanted_variance = covariance[-1, -1]
         if count:
-            values = pm.Data("reading_value", np.array([row["value"] for row in readings.rows]))
-            density, solved, inverse = NormalDensity()(values - mean[read], covariance[read, read])
-            pm.Potential("readings", density)
-            link = covariance[-1, read]
-            centre, variance = centre + (link * solved).sum(), variance - (pt.outer(link, link) * inverse).sum()
+            read = slice(None, -1 if wanted else None)
+            values = pm.Data("reading_value", np.array([reading.value for reading in readings.rows]))
+            log_density, weights, precision = normal_density(values - mean[read], covariance[read, read])
+            pm.Potential("readings", log_density)
+            with_readings = covariance[-1, read]
+            wanted_mean += (with_readings * weights).sum()
+            wanted_variance -= (pt.outer(with_readings, with_readings) * precision).sum()
         if not wanted:
-            return Built(model, inputs, {}, batch=max(10, 500_000 // count**2))
-        reading = centre + pt.sqrt(pt.maximum(variance, 1e-30)) * pm.Normal("scatter")
-    batch = max(10, min(5000, 500_000 // (count + 1) ** 2))
-    return Built(model, inputs, {layout.outputs[wanted.output].name: reading}, budget=200 * batch + 8000, batch=batch)
+            return DirectModel(model, inputs, batch=max(_MIN_BATCH, _BATCH_ELEMENTS // count**2))
+        reading = wanted_mean + pt.sqrt(pt.maximum(wanted_variance, _MIN_VARIANCE)) * pm.Normal("scatter")
+    batch = max(_MIN_BATCH, min(_MAX_BATCH, _BATCH_ELEMENTS // len(spots) ** 2))
+    responses = {layout.outputs[wanted.output].name: reading}
+    return DirectModel(model, inputs, responses, budget=_BATCHES_IN_BUDGET * batch + _MIN_BUDGET, batch=batch)

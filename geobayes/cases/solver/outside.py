@@ -1,6 +1,5 @@
 """The solvers that a user brings: a command, or a table of runs made elsewhere. A Python function needs no class."""
 
-import re
 from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, Self
@@ -9,10 +8,9 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, mo
 
 from geobayes._utils.errors import InputError
 from geobayes._utils.spec import Spec
-from geobayes.cases.limit_state.spec import read_function, write_function
+from geobayes.cases.user_function import read_function, write_function
 from geobayes.readers.tables.source import ReadingsFile, TableSource, as_file
 
-PLACEHOLDER = re.compile(r"\{\{\s*(\w+)\s*(?::([^{}]*?))?\s*\}\}")
 File = Annotated[ReadingsFile, BeforeValidator(as_file)]
 
 
@@ -36,7 +34,8 @@ class Command(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.output and ((path := PureWindowsPath(self.output)).anchor or ".." in path.parts):
+        output = PureWindowsPath(self.output or "")  # which knows both kinds of separator
+        if output.anchor or ".." in output.parts:
             raise InputError("must be a file within the run's own folder", keys=("output",))
         copied = [each.file.name for each in (self.template, *self.files) if each]
         if len({*copied, self.output}) <= len(copied):

@@ -10,6 +10,7 @@ from pathlib import Path
 from geobayes._utils import workers
 from geobayes._utils.errors import GeobayesError
 
+_TAIL_BYTES = 2000  # of standard error, in which its last line is looked for
 _WINDOWS_SUFFIXES = (".exe", ".com", ".bat", ".cmd")
 
 
@@ -35,8 +36,8 @@ def run(arguments: list[str], folder: Path, seconds: float, printed: Path, error
         finally:
             _kill(process)
     if process.returncode:
-        last = errors.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1:]
-        raise GeobayesError(": ".join([f"it ended with status {process.returncode}", *last]))
+        complaints = errors.read_bytes()[-_TAIL_BYTES:].decode(errors="replace").strip().splitlines()
+        raise GeobayesError(": ".join([f"it ended with status {process.returncode}", *complaints[-1:]]))
 
 
 def _program(name: str, folder: Path) -> str:

@@ -1,30 +1,29 @@
 """What all cases with a numerical solver have in common, and `kind = "solver"`, which takes any."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from geobayes._utils.errors import InputError, suggest
+from geobayes._utils.errors import InputError, choose_from, suggest, under_keys
 from geobayes._utils.spec import Count, Spec
-from geobayes.cases.base import DESIGN_METHODS, Analysis, Case, Readings, Timeline
-from geobayes.cases.limits import Limit, Threshold, check_names
+from geobayes.cases.base import Case
+from geobayes.cases.limit_spec import Limit, check_names
 from geobayes.cases.solver.outside import Solver
-from geobayes.inference.settings import NUTS, Metropolis, with_usual
+from geobayes.inference.settings import NUTS, Metropolis, Sampler, with_usual
 from geobayes.priors.families import LogNormal, Prior
-from geobayes.priors.inputs import Input, Measure, Variables
+from geobayes.priors.inputs import Input, Variables
+from geobayes.priors.measure import Measure
+from geobayes.records.readings import Axis
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import pymc as pm
-
-MOST_UNKNOWNS, MOST_CELLS = 20, 5000
+MAX_UNKNOWNS = 20
+MAX_CELLS = 5000  # results of one run
+STAGE_TOLERANCE = 0.02  # how far a number may be from the stage that it means, over the stages' size or spacing
 _RESERVED = ("run", "position", "at", "date", "scatter")
+
 Number = Annotated[float, Measure("", uncertain=False)]
 Spread = Annotated[float | Prior, Measure("", 0, closed=True)]
 
@@ -101,7 +100,7 @@ class SolverLimit(Limit):
         return self
 
 
-def _sampler(given: object) -> NUTS | Metropolis:
+def _sampler(given: object) -> Sampler:
     return with_usual(given, {"draws": 1000}, {"draws": 1000})
 
 
@@ -113,39 +112,45 @@ class SolvedCase(Case):
     stage_scale: Annotated[float | Prior, Measure("", 0)] | None = None
     limits: tuple[SolverLimit, ...] = ()
 
-    _sampler_from = staticmethod(_sampler)
-    usual_methods = DESIGN_METHODS
-
     @model_validator(mode="after")
     def _check_solved(self) -> Self:
-        names = [each.name for each in self.results()]
+        names = [output.name for output in self.solver_outputs()]
         for index, limit in enumerate(self.limits):
-            try:
-                if limit.quantity not in names:
-                    raise InputError(f"there is no such output; {suggest(limit.quantity, names)}", keys=("quantity",))
-                self.stage_at(self.places()[-1] if limit.at is None else limit.at)
-            except InputError as error:
-                raise InputError(error.cause, keys=("limits", index, *(error.keys or ("at",)))) from None
+            if limit.quantity not in names:
+                cause = f"there is no such output; {suggest(limit.quantity, names)}"
+                raise InputError(cause, keys=("limits", index, "quantity"))
+            if limit.at is not None:
+                with under_keys("limits", index, "at"):
+                    self.stage_at(limit.at)
         check_names([limit.name or limit.quantity for limit in self.limits])
-        if len(self.unknowns()) > MOST_UNKNOWNS:
-            raise InputError(f"a response surface takes at most {MOST_UNKNOWNS} inputs with priors")
-        if len(self.places()) * sum(1 + len(each.positions) for each in self.results()) > MOST_CELLS:
-            raise InputError(f"has more than {MOST_CELLS:,} results in each run; take fewer stages or positions")
+        if len(self.unknowns()) > MAX_UNKNOWNS:
+            raise InputError(f"a response surface takes at most {MAX_UNKNOWNS} inputs with priors")
+        cells_per_stage = sum(1 + len(output.positions) for output in self.solver_outputs())
+        if len(self.stage_values()) * cells_per_stage > MAX_CELLS:
+            raise InputError(f"has more than {MAX_CELLS:,} results in each run; take fewer stages or positions")
         return self
 
+    @staticmethod
+    def sampler_from(given: object) -> Sampler:
+        return _sampler(given)
+
     @abstractmethod
-    def places(self) -> tuple[float, ...]:
+    def axis(self) -> Axis:
+        """What the stages measure."""
+
+    @abstractmethod
+    def stage_values(self) -> tuple[float, ...]:
         """The `at` of each stage."""
 
     @abstractmethod
-    def results(self) -> tuple[Output, ...]: ...
+    def solver_inputs(self) -> list[Input]: ...
+
+    @abstractmethod
+    def solver_outputs(self) -> tuple[Output, ...]: ...
 
     @abstractmethod
     def error_prefix(self, index: int) -> str:
         """How the inputs of an output's error are named."""
-
-    @abstractmethod
-    def solver_inputs(self) -> list[Input]: ...
 
     @abstractmethod
     def program(self) -> Callable[..., Any] | Spec | str:
@@ -155,57 +160,13 @@ class SolvedCase(Case):
         return [item for item in self.solver_inputs() if isinstance(item.value, Prior)]
 
     def stage_at(self, at: float) -> int:
-        places = self.places()
-        index = min(range(len(places)), key=lambda each: abs(places[each] - at))
-        nearest = min([abs(places[index]) or 1, *(later - earlier for earlier, later in pairwise(places))])
-        if not abs(places[index] - at) <= 0.02 * nearest:
-            raise InputError(f"there is no stage at {at:g}; {suggest('', (f'{each:g}' for each in places))}")
-        return index
-
-    def can_use_draws_of(self, other: Case, roughly: bool) -> bool:
-        return super().can_use_draws_of(other, roughly=False)  # the surface comes with the draws
-
-    def thresholds(self, readings: Readings) -> list[Threshold]:
-        units, found = {each.name: each.unit for each in self.results()}, []
-        for index, limit in enumerate(self.limits):
-            key = "minimum" if limit.maximum is None else "maximum"
-            at = self.places()[-1 if limit.at is None else self.stage_at(limit.at)]
-            name, source = limit.name or limit.quantity, f"limit_{index + 1}_{key}"
-            found.append(Threshold(index, name, limit.quantity, key, 1.0, source, units[limit.quantity], at))
-        return found
-
-    def label(self, at: float, readings: Readings) -> str:
-        return f"{at:g} {self.axis[1]}" if self.axis[1] else f"{self.axis[0]} {at:g}"
-
-    def timeline(self, readings: Readings) -> Timeline:
-        at, title = list(self.places()), self.axis[0].capitalize() + f" ({self.axis[1]})" * bool(self.axis[1])
-        return Timeline(at, [float(index) for index in range(len(at))], title, at, title, self.axis[0] == "depth")
-
-    def table(self, readings: Readings) -> pd.DataFrame:
-        from geobayes.cases.solver.layout import Layout
-
-        return Layout.of(self).table(readings)
-
-    def assumptions(self) -> list[str]:
-        return [
-            "The solver is replaced by a polynomial fitted to its runs. What the polynomial misses when each run is "
-            "left out counts as one more error, in the likelihood and in the forecasts.",
-            "The model's own errors are normal, and carry from stage to stage. Their sizes are assumed unless given.",
-        ]
-
-    def _analysis(self) -> Analysis:
-        from geobayes.cases.solver.analysis import SolverAnalysis
-
-        return SolverAnalysis(self)
-
-    def _read(self, source: Any) -> Readings:
-        from geobayes.cases.solver.layout import Layout
-
-        return Layout.of(self).readings(self, source)
-
-    def _build(self, readings: Readings) -> pm.Model:
-        analysis: Any = self.analysis()
-        return analysis.model(readings)
+        stages = self.stage_values()
+        nearest = min(range(len(stages)), key=lambda index: abs(stages[index] - at))
+        spacings = [later - earlier for earlier, later in pairwise(stages)]
+        tolerance = STAGE_TOLERANCE * min([abs(stages[nearest]) or 1, *spacings])
+        if not abs(stages[nearest] - at) <= tolerance:
+            raise InputError(f"there is no stage at {at:g}; {choose_from(f'{stage:g}' for stage in stages)}")
+        return nearest
 
 
 class SolverModel(SolvedCase):
@@ -231,18 +192,13 @@ class SolverModel(SolvedCase):
                 raise InputError(f"{name!r} names two things, or is reserved; choose another word")
         return self
 
-    @property
-    def axis(self) -> tuple[str, str]:  # type: ignore[override]
-        return self.stage_name, self.stage_unit
+    def axis(self) -> Axis:
+        return Axis(self.stage_name, self.stage_unit)
 
-    @property
-    def leading(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(each.name for each in self.outputs[:3])
-
-    def places(self) -> tuple[float, ...]:
+    def stage_values(self) -> tuple[float, ...]:
         return self.stages
 
-    def results(self) -> tuple[Output, ...]:
+    def solver_outputs(self) -> tuple[Output, ...]:
         return self.outputs
 
     def error_prefix(self, index: int) -> str:

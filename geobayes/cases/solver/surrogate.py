@@ -1,90 +1,27 @@
-"""Where to run the solver, and the chaos surface through its runs."""
+"""The response surface through a solver's runs, and its error."""
 
 import json
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from geobayes.cases.solver.spec import SolvedCase
-from geobayes.fields.correlation import namespace
-from geobayes.priors.correlation import cholesky_factors
-from geobayes.priors.inputs import marginals_of
-from geobayes.reliability.designs import SPREAD, space_filling
-from geobayes.reliability.surface import Surface, basis, powers
+from geobayes._utils.arrays import namespace
+from geobayes.cases.solver.design import REACH, REGION_MARGIN, Region, Space
+from geobayes.reliability.surface import Surface, basis
 
-CANDIDATES = 4096
-REACH = 7.0  # sd of the prior; the surface is level beyond
-MOST_ERRORS = 8  # independent patterns that are kept of the surface's error
-
-
-class Space:
-    """The solver's uncertain inputs, in coordinates in which a normal or lognormal prior is standard normal."""
-
-    def __init__(self, case: SolvedCase) -> None:
-        every, self.names = marginals_of(case.inputs()), [item.name for item in case.unknowns()]
-        self._marginals, rows = [every[name] for name in self.names], [list(every).index(name) for name in self.names]
-        factor = cholesky_factors(case.correlations, case.inputs())[0][rows]
-        self._factor = np.linalg.cholesky(factor @ factor.T)
-        self._ranges = np.array([item.measure.inside() for item in case.unknowns()]).T
-        self.logs = np.array([each.form.name == "lognorm" and not each.form.location for each in self._marginals]) * 1.0
-        low, high = self._plain(self._values(np.outer([-1, 1], np.ones(len(rows)))))
-        self.centre, self.scale = (low + high) / 2, (high - low) / 2
-        self.order = case.runs.order or (3 if len(rows) <= 3 else 2)
-        self.terms = len(powers(len(rows), self.order))
-        self.count = case.runs.count or 3 * self.terms
-
-    def coordinates(self, values: Any) -> Any:
-        return (self._plain(values) - self.centre) / self.scale
-
-    def design(self, count: int) -> np.ndarray:
-        """The centre, and then a space-filling sequence. The seed of a fit does not move it."""
-        size = len(self.names)
-        return _rounded(self._values(np.r_[np.zeros((1, size)), space_filling(size, count - 1, 0)] @ self._factor.T))
-
-    def more(self, region: "Region", done: np.ndarray) -> np.ndarray:
-        """Runs in a posterior. They come from one fixed sequence where they can, so that stages share them."""
-        count, candidates, found = self.terms, self.design(CANDIDATES + self.count)[self.count :], list[Any]()
-        inside = candidates[region.distances(self.coordinates(candidates)) < math.sqrt(len(self.names)) + 1.6]
-        inside = inside[: 3 * count]
-        gaps = cdist(at := self.coordinates(inside), self.coordinates(done)).min(axis=1)
-        while len(found) < count and gaps.any():  # each as far as can be from all before it
-            found.append(inside[best := gaps.argmax()])
-            gaps = np.minimum(gaps, cdist(at, at[[best]])[:, 0])
-        own = region.centre + space_filling(len(self.names), count, len(done)) / SPREAD * 1.5 @ region.factor.T
-        own = np.where(self.logs, np.exp(self.logs * (own := own * self.scale + self.centre)), own)
-        ends = self._values(np.outer([-REACH, REACH], np.ones(len(self.names))))
-        return np.array([*found, *_rounded(own.clip(*ends))[len(found) :]])
-
-    def _values(self, scores: np.ndarray) -> np.ndarray:
-        values = [each.from_normal(column) for each, column in zip(self._marginals, scores.T, strict=True)]
-        return np.transpose(values).clip(*self._ranges)
-
-    def _plain(self, values: Any) -> Any:
-        return (1 - self.logs) * values + namespace(values).log(self.logs * values + (1 - self.logs))
-
-
-def _rounded(values: np.ndarray) -> np.ndarray:
-    """To digits that can be typed, and that are the same on every machine."""
-    return np.reshape([float(f"{value:.6g}") for value in values.ravel()], values.shape)
-
-
-@dataclass(frozen=True, eq=False)
-class Region:
-    """The ellipsoid of some draws' coordinates."""
-
-    centre: np.ndarray
-    factor: np.ndarray
-
-    @classmethod
-    def of(cls, draws: np.ndarray) -> "Region":
-        spread = np.atleast_2d(np.cov(draws, rowvar=False)) + 1e-8 * np.eye(draws.shape[1])
-        return cls(draws.mean(axis=0), np.linalg.cholesky(spread))
-
-    def distances(self, coordinates: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(np.linalg.solve(self.factor, (coordinates - self.centre).T), axis=0)
+MAX_ERROR_PATTERNS = 8
+# A run at r widths from the centre has the weight (1 + r^2)^-falloff. Far ones keep enough to hold the shape elsewhere.
+_PRIOR_FALLOFF = 1.0
+_POSTERIOR_FALLOFF = 5.0
+_MIN_WEIGHT = 1e-6
+_ERROR_FALLOFF = 8  # a power of r; the error is judged by the runs within one width
+_LOGARITHM_PREFERENCE = 1.5  # a logarithm keeps a positive cell positive, so it may miss by this much more
+_RANDOM_DIRECTIONS = 24
+_BEYOND = 0.25  # prior sd past the last run, from which a draw is outside the design
+_MAX_EXPONENT = 50
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +29,7 @@ class Surrogate:
     """Every cell as a polynomial; or its logarithm, where `logs` is 1. `points` are the runs' inputs.
 
     The rows of `errors` are patterns whose squares add up to the covariance of its error. `usual` is a central run.
+    The fields' names are those in a saved result.
     """
 
     coefficients: np.ndarray
@@ -101,46 +39,63 @@ class Surrogate:
     usual: np.ndarray
 
     @classmethod
-    def fit(cls, space: Space, points: np.ndarray, cells: np.ndarray, region: Region | None = None) -> "Surrogate":
-        """With a `region`, the runs near it count most. Far ones keep enough weight to hold the shape elsewhere."""
-        at = space.coordinates(points)
-        distances = region.distances(at) if region else np.linalg.norm(at, axis=1)
-        # The region is widened until it holds enough runs to fix every term.
-        width = max(np.sort(distances)[min(space.terms + 1, len(at) - 1)], math.sqrt(at.shape[1]) + 1.6)
-        weights = (1 + (distances / width) ** 2) ** (-5.0 if region else -1.0) + 1e-6
-        positive = (cells > 0).all(axis=0)
-        plain = Surface.fit(at, cells, space.order, weights)
-        logarithmic = Surface.fit(at, np.log(np.where(positive, cells, 1)), space.order, weights)
-        near = weights * np.isfinite(plain.left_out[:, 0]) / (1 + (distances / width) ** 8)
-        roots = np.sqrt(near / near.sum())[:, None]
-        misses = [roots * np.nan_to_num(each) for each in (plain.left_out, logarithmic.left_out * cells)]
-        # A logarithm keeps a positive cell positive, so it is preferred unless it fits clearly worse.
-        logs = positive & (np.linalg.norm(misses[1], axis=0) <= 1.5 * np.linalg.norm(misses[0], axis=0) + 1e-12)
-        missed = np.where(logs, misses[1], misses[0])
-        sizes = np.linalg.norm(missed, axis=0)
-        _, singular, patterns = np.linalg.svd(missed / (sizes + 1e-300), full_matrices=False)
-        patterns = (singular[:, None] * patterns)[:MOST_ERRORS]
-        patterns *= sizes / (np.linalg.norm(patterns, axis=0) + 1e-300)
-        coefficients = np.where(logs, logarithmic.coefficients, plain.coefficients)
-        return cls(coefficients, logs * 1.0, patterns, points, cells[distances.argmin()])
+    def fit(cls, space: Space, points: np.ndarray, cells: np.ndarray, region: Region | None = None) -> Self:
+        """By weighted least squares. With a `region`, the runs near it count most."""
+        coordinates = space.coordinates(points)
+        distances = region.distances(coordinates) if region else np.linalg.norm(coordinates, axis=1)
+        # The width is that of the region, or more if that is needed to hold enough runs to fix every term.
+        holding_enough = np.sort(distances)[min(space.terms + 1, len(points) - 1)]
+        width = max(holding_enough, math.sqrt(len(space.names)) + REGION_MARGIN)
+        falloff = _POSTERIOR_FALLOFF if region else _PRIOR_FALLOFF
+        weights = (1 + (distances / width) ** 2) ** -falloff + _MIN_WEIGHT
 
-    def outside(self, space: Space, draws: np.ndarray) -> float:
-        """The share of these coordinates that lie beyond every run, in some direction."""
-        at, rng = space.coordinates(self.points), np.random.default_rng(0)
-        directions = np.c_[np.eye(at.shape[1]), -np.eye(at.shape[1]), rng.standard_normal((at.shape[1], 24))]
+        is_positive = (cells > 0).all(axis=0)
+        plain = Surface.fit(coordinates, cells, space.order, weights)
+        logarithmic = Surface.fit(coordinates, np.log(np.where(is_positive, cells, 1)), space.order, weights)
+
+        error_weights = weights * np.isfinite(plain.left_out[:, 0]) / (1 + (distances / width) ** _ERROR_FALLOFF)
+        root_weights = np.sqrt(error_weights / error_weights.sum())[:, None]
+        plain_errors = root_weights * np.nan_to_num(plain.left_out)
+        logarithmic_errors = root_weights * np.nan_to_num(logarithmic.left_out * cells)
+        allowed_error = _LOGARITHM_PREFERENCE * np.linalg.norm(plain_errors, axis=0) + 1e-12
+        is_logarithmic = is_positive & (np.linalg.norm(logarithmic_errors, axis=0) <= allowed_error)
+        return cls(
+            coefficients=np.where(is_logarithmic, logarithmic.coefficients, plain.coefficients),
+            logs=is_logarithmic.astype(float),
+            errors=_patterns(np.where(is_logarithmic, logarithmic_errors, plain_errors)),
+            points=points,
+            usual=cells[distances.argmin()],
+        )
+
+    def share_outside(self, space: Space, draws: np.ndarray) -> float:
+        """The share of these coordinates that lie beyond every run, along an axis or in some other direction."""
+        runs = space.coordinates(self.points)
+        size = len(space.names)
+        scattered = np.random.default_rng(0).standard_normal((size, _RANDOM_DIRECTIONS))
+        directions = np.c_[np.eye(size), -np.eye(size), scattered]
         directions /= np.linalg.norm(directions, axis=0)
-        return float((draws @ directions > (at @ directions).max(axis=0) + 0.25).any(axis=1).mean())
+        is_beyond = draws @ directions > (runs @ directions).max(axis=0) + _BEYOND
+        return float(is_beyond.any(axis=1).mean())
 
     def as_text(self) -> str:
         return json.dumps({key: value.tolist() for key, value in vars(self).items()})
 
     @classmethod
-    def from_text(cls, text: str) -> "Surrogate":
+    def from_text(cls, text: str) -> Self:
         return cls(**{key: np.array(value) for key, value in json.loads(text).items()})
+
+
+def _patterns(errors: np.ndarray) -> np.ndarray:
+    """The principal components of errors (run, cell), scaled so that each cell keeps its whole variance."""
+    sizes = np.linalg.norm(errors, axis=0)
+    _, singular_values, components = np.linalg.svd(errors / (sizes + _TINY), full_matrices=False)
+    patterns = (singular_values[:, None] * components)[:MAX_ERROR_PATTERNS]
+    return patterns * (sizes / (np.linalg.norm(patterns, axis=0) + _TINY))
 
 
 def response(space: Space, values: Any, coefficients: Any, logs: Any) -> Any:
     """The cells for these inputs, as numbers or as a graph."""
-    m = namespace(values)
-    raw = basis(m.clip(space.coordinates(values), -REACH, REACH), len(space.names), space.order) @ coefficients
-    return (1 - logs) * raw + logs * m.exp(m.minimum(logs * raw, 50))
+    xp = namespace(values)
+    coordinates = xp.clip(space.coordinates(values), -REACH, REACH)
+    polynomial = basis(coordinates, len(space.names), space.order) @ coefficients
+    return (1 - logs) * polynomial + logs * xp.exp(xp.minimum(logs * polynomial, _MAX_EXPONENT))

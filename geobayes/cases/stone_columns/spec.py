@@ -1,22 +1,14 @@
-"""`kind = "stone_columns"`: one layer of soft ground, improved by end-bearing stone columns."""
+"""The specification of ground that is improved by stone columns."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
 from geobayes._utils.errors import InputError
-from geobayes.cases.base import DESIGN_METHODS, Analysis, Readings, Timeline
 from geobayes.cases.settlement.model_error import StoneColumnModelError
-from geobayes.cases.settlement.spec import Instrument, Lift, SettlementCase
+from geobayes.cases.settlement.spec import Lift, SettlementCase, TimeSteps
 from geobayes.priors.families import Prior
-from geobayes.priors.inputs import Measure, nominal
-
-if TYPE_CHECKING:
-    from geobayes.mechanics.consolidation import Column
-    from geobayes.priors.joint import JointPrior
+from geobayes.priors.measure import Measure, nominal
 
 # Designers state these as normal, with wide spreads. Cutting a tail off would drop its failures, so it is held.
 Coefficient = Annotated[float | Prior, Measure("m2/year", 0, held=True)]
@@ -43,11 +35,8 @@ class StoneColumns(SettlementCase):
     cv: Coefficient
     ch: Coefficient | None = None
 
-    first_step = 0.02
-    growth = 0.25
     drifts_unread = False
     error_defaults = StoneColumnModelError
-    usual_methods = DESIGN_METHODS
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,37 +51,10 @@ class StoneColumns(SettlementCase):
         return self
 
     def lifts(self) -> tuple[Lift, ...]:
+        """A `load` counts as the fill that weighs as much, which may be thicker than a `Lift` allows."""
         if self.load is None:
             return self.fill
         return (Lift.model_construct(time=0.0, thickness=nominal(self.load) / nominal(self.fill_unit_weight)),)
 
-    def gauges(self) -> tuple[Instrument, ...]:
-        return (Instrument(name="settlement"),)
-
-    def column(self, inputs: JointPrior, reference_fill: Any) -> tuple[Column, Any]:
-        from geobayes.cases.stone_columns.model import modal
-
-        return modal(self, inputs)
-
-    def timeline(self, readings: Readings) -> Timeline:
-        line = super().timeline(readings)
-        if self.load is None or readings.context["fill"]:
-            return line
-        return replace(
-            line, load=[each * nominal(self.fill_unit_weight) for each in line.load], load_label="Load (kPa)"
-        )
-
-    def assumptions(self) -> list[str]:
-        return [
-            "The columns reach a firm base, drain freely and have no smear. They and the soil strain equally and only "
-            "vertically, share the load as Aboshi et al. (1979) have it, and consolidate at Han & Ye's (2001) rate. "
-            "The soil is linear, and does not creep.",
-            "Before there are readings, the equations are taken as exact, as in design. With readings, the band also "
-            "allows for a slow drift between model and ground.",
-            "Bulging of the columns and stability are not checked.",
-        ]
-
-    def _analysis(self) -> Analysis:
-        from geobayes.cases.stone_columns.model import StoneColumnAnalysis
-
-        return StoneColumnAnalysis(self)
+    def time_steps(self) -> TimeSteps:
+        return TimeSteps(first=0.02, growth=0.25)

@@ -1,114 +1,120 @@
-"""What a designer takes from the strength field: averages over a volume, priors, where to probe next, and a check."""
+"""What a designer takes from the strength field: averages over a volume, priors, and where to probe next."""
 
 import math
 
 import numpy as np
 import xarray as xr
+from scipy.optimize import brentq
 from scipy.stats import qmc
 
-from geobayes.cases.base import Row
-from geobayes.cases.strength import model as graph
-from geobayes.cases.strength.field import Grounds
-from geobayes.cases.strength.readings import Site
-from geobayes.cases.strength.spec import Volume
-from geobayes.fields.kriging import apart
+from geobayes.cases.strength.field import FieldPosterior
+from geobayes.cases.strength.soundings import Soundings
+from geobayes.cases.strength.spec import StrengthField, Volume
+from geobayes.fields.correlation import Kernel
+from geobayes.fields.kriging import distances_between
 from geobayes.inference import mixture
-from geobayes.mechanics.basal_heave import effective_stress
+from geobayes.mechanics.water import effective_stress
 from geobayes.priors.families import LogNormal
 from geobayes.priors.field import RandomField
+from geobayes.records.forecasts import Band
 
-POINTS, CANDIDATES, PROBED = 512, 11, 16
+VOLUME_POINTS = 512  # that stand for a volume
+PARAMETER_DRAWS = 32  # that stand for the posterior, in a map
+_CANDIDATES = 11  # places for the next sounding, each way
+_PROBED_LEVELS = 16  # that stand for its readings
+_MAX_VARIANCE_KEPT = 0.99  # by averaging
 
 
-def box(site: Site, volume: Volume) -> np.ndarray:
+def usual_volume(case: StrengthField) -> Volume:
+    """The layer; or the ground under the foundation, to half its lesser side."""
+    footing = case.foundation
+    if not footing:
+        return Volume(name="the layer")
+    cos = abs(np.cos(np.radians(footing.direction)))
+    sin = abs(np.sin(np.radians(footing.direction)))
+    half_x = (footing.width * cos + footing.length * sin) / 2
+    half_y = (footing.width * sin + footing.length * cos) / 2
+    top = case.footing_depth()
+    return Volume(
+        name="under the foundation",
+        x=(footing.x - half_x, footing.x + half_x),
+        y=(footing.y - half_y, footing.y + half_y),
+        depth=(top, min(top + min(footing.width, footing.length) / 2, case.base)),
+    )
+
+
+def box(soundings: Soundings, volume: Volume) -> np.ndarray:
     """From and to, in x, y and depth."""
-    whole = [*zip(site.positions.min(axis=0), site.positions.max(axis=0), strict=True), (site.case.top, site.case.base)]
-    return np.array([span or default for span, default in zip((volume.x, volume.y, volume.depth), whole, strict=True)])
+    x, y = zip(soundings.positions.min(axis=0), soundings.positions.max(axis=0), strict=True)
+    return np.array([volume.x or x, volume.y or y, volume.depth or (soundings.case.top, soundings.case.base)])
 
 
-def inside(site: Site, volume: Volume) -> np.ndarray:
-    low, high = box(site, volume).T
-    site.levels(np.array([low[2], high[2]]))
-    return low + (high - low) * qmc.Sobol(3, rng=0).random(POINTS)
+def points_in(soundings: Soundings, volume: Volume) -> np.ndarray:
+    spans = box(soundings, volume)
+    soundings.levels(spans[2])  # refuses a volume that leaves the layer
+    low, high = spans.T
+    return low + (high - low) * qmc.Sobol(3, rng=0).random(VOLUME_POINTS)
 
 
-def average(grounds: Grounds, points: np.ndarray, weights: np.ndarray) -> Row:
-    """A weighted average of su, taken as lognormal for each draw of the parameters. Its `q05` is characteristic."""
-    mean, cov = grounds.over_draws(grounds.total(points, weights / len(points)))
-    variance = np.log1p(cov**2)
-    logs = mixture.describe(np.log(mean) - variance / 2, np.sqrt(variance))
-    sd = math.sqrt(mean.var() + np.mean((mean * cov) ** 2))
-    return {"mean": float(mean.mean()), "sd": sd} | {key: math.exp(logs[key]) for key in ("q05", "q50", "q95")}
+def average(posterior: FieldPosterior, volume: Volume, factor: float = 1.0) -> Band:
+    """Of su times `factor`, taken as lognormal for each draw of the parameters."""
+    weights = np.full(VOLUME_POINTS, factor) / VOLUME_POINTS
+    means, covs = posterior.means_and_covs(posterior.weighted_sum(points_in(posterior.soundings, volume), weights))
+    log_variances = np.log1p(covs**2)
+    of_logs = mixture.describe(np.log(means) - log_variances / 2, np.sqrt(log_variances))
+    sd = math.sqrt(means.var() + np.mean((means * covs) ** 2))
+    return Band(float(means.mean()), sd, math.exp(of_logs.q05), math.exp(of_logs.q50), math.exp(of_logs.q95))
 
 
-def ratio_prior(grounds: Grounds, volume: Volume, unit_weight: float, water_table: float, as_field: bool) -> LogNormal:
+def ratio_prior(
+    posterior: FieldPosterior, volume: Volume, unit_weight: float, water_table: float, as_field: bool
+) -> LogNormal:
     """Of su over the vertical effective stress: its average over the volume, or a field in depth.
 
     The field's scale is the one that gives the volume's average its variance, statistical uncertainty included.
     """
-    from scipy.optimize import brentq
-
-    points = inside(grounds.site, volume)
-    stress = effective_stress(points[:, 2], unit_weight, max(water_table, 0.0))
-    whole = average(grounds, points, np.full(POINTS, 1 / stress.mean()))
+    points = points_in(posterior.soundings, volume)
+    depths = points[:, 2]
+    stress = effective_stress(depths, unit_weight, max(water_table, 0.0))
+    averaged = average(posterior, volume, 1 / stress.mean())
     if not as_field:
-        return LogNormal(mean=whole["mean"], sd=whole["sd"])
-    mean, sd = grounds.at(points, "su", 32)
-    # Weighted by the stress, as the strength is. Near the surface the ratio itself has no bound.
-    logs, shares = mean - np.log(stress), stress / stress.sum()
-    variance = shares @ (sd**2 + (logs - shares @ logs) ** 2)
-    kept, kernel = min(math.log1p((whole["sd"] / whole["mean"]) ** 2) / variance, 0.99), RandomField(vertical=1).kernel
-    lengths = brentq(lambda each: kernel.reduction(np.array(each)) - kept, 1e-3, 1e9)
-    scale = max(np.ptp(points[:, 2]), grounds.site.step) / lengths
-    return LogNormal(mean=whole["mean"], cov=math.sqrt(math.expm1(variance)), field=RandomField(vertical=scale))
+        return LogNormal(mean=averaged.mean, sd=averaged.sd)
+
+    log_su, sd = posterior.at(points, "su", PARAMETER_DRAWS)
+    log_ratios = log_su - np.log(stress)
+    weights = stress / stress.sum()  # as the strength is weighted; near the surface the ratio itself has no bound
+    point_variance = weights @ (sd**2 + (log_ratios - weights @ log_ratios) ** 2)
+    reduction = min(math.log1p((averaged.sd / averaged.mean) ** 2) / point_variance, _MAX_VARIANCE_KEPT)
+    thickness_in_scales = brentq(lambda length: Kernel().reduction(np.array(length)) - reduction, 1e-3, 1e9)
+    scale = max(np.ptp(depths), posterior.soundings.step) / thickness_in_scales
+    return LogNormal(mean=averaged.mean, cov=math.sqrt(math.expm1(point_variance)), field=RandomField(vertical=scale))
 
 
-def next_sounding(grounds: Grounds, volume: Volume) -> xr.DataArray:
+def next_sounding(posterior: FieldPosterior, volume: Volume) -> xr.DataArray:
     """For a grid over the volume: the share of the variance of its mean ln su that one more sounding would remove.
 
     It is for the parameters' medians, and leaves out what a sounding would teach about them.
     """
-    site, ground = grounds.site, grounds.central
-    (x, y, depth), points, share = box(site, volume), inside(site, volume)[:256], ground.numbers["true_share"]
-    xs, ys = (np.unique(np.linspace(low, high, CANDIDATES)) for low, high in (x, y))
-    probed = np.unique(site.levels(depth[0] + np.ptp(depth) * (np.arange(PROBED) + 0.5) / PROBED))
-    noise = ground.numbers["nugget"] ** 2 * len(probed) / max(np.ptp(depth) / site.step, len(probed))
-    before, cuts = ground.covariance(points).mean(), np.zeros((len(ys), len(xs)))
-    for row, north in enumerate(ys):
-        places = np.r_[points[:, :2], np.repeat(np.c_[xs, north + 0 * xs], len(probed), axis=0)]
-        levels = np.r_[site.levels(points[:, 2]), np.tile(probed, len(xs))]
-        covariance = ground.field.prior(places, levels, apart(places, places) == 0) - ground.field.explained(
-            places, levels
-        )
+    soundings = posterior.soundings
+    field = posterior.at_medians
+    points = points_in(soundings, volume)[: VOLUME_POINTS // 2]
+    x, y, depth = box(soundings, volume)
+    xs, ys = (np.unique(np.linspace(low, high, _CANDIDATES)) for low, high in (x, y))
+    thickness = np.ptp(depth)
+    probed = np.unique(soundings.levels(depth[0] + thickness * (np.arange(_PROBED_LEVELS) + 0.5) / _PROBED_LEVELS))
+    # Each probed level stands for the mean of several readings, and so has less noise.
+    noise = field.numbers["nugget"] ** 2 * len(probed) / max(thickness / soundings.step, len(probed))
+
+    removed = np.zeros((len(ys), len(xs)))
+    for row, northing in enumerate(ys):
+        candidates = np.c_[xs, np.full(len(xs), northing)]
+        places = np.r_[points[:, :2], np.repeat(candidates, len(probed), axis=0)]
+        levels = np.r_[soundings.levels(points[:, 2]), np.tile(probed, len(xs))]
+        is_same_place = distances_between(places, places) == 0
+        covariance = field.kriged.prior(places, levels, is_same_place) - field.kriged.explained(places, levels)
         for column, own in enumerate(np.arange(len(points), len(places)).reshape(len(xs), -1)):
-            link = share * covariance[own, : len(points)].mean(axis=1)
-            cuts[row, column] = link @ np.linalg.solve(covariance[np.ix_(own, own)] + noise * np.eye(len(own)), link)
-    return xr.DataArray(cuts / max(before, 1e-300), {"y": ys, "x": xs}, name="variance_cut")
-
-
-def cross_validate(grounds: Grounds) -> xr.Dataset:
-    """Each sounding's ln qc from the others alone. The parameters are the medians from all soundings."""
-    site, ground = grounds.site, grounds.central
-    mean, sd, line = (np.empty(site.values.shape) for _ in range(3))
-    levels, design = np.arange(len(site.depths)), np.c_[np.ones(len(site.depths)), site.lever]
-    for index, position in enumerate(site.positions):
-        others = np.where(np.arange(len(site.ids)) == index, np.nan, site.values)
-        field = graph.kriged(site, ground.numbers, others - ground.trend[:, None])
-        mean[:, index], variance = field.at(np.tile(position, (len(levels), 1)), levels)
-        sd[:, index], read = np.sqrt(variance + ground.numbers["nugget"] ** 2), np.isfinite(others)
-        line[:, index] = design @ np.linalg.lstsq(design[read.nonzero()[0]], others[read])[0]
-    arrays = {"observed": site.values, "mean": mean + ground.trend[:, None], "sd": sd, "trend_alone": line}
-    return xr.Dataset(
-        {key: (("depth", "sounding"), each) for key, each in arrays.items()},
-        {"depth": site.depths, "sounding": site.ids},
-    )
-
-
-def scores(checked: xr.Dataset) -> dict[str, float]:
-    """The share of readings that the 90% band held, and the root-mean-square errors in ln qc."""
-    error, read = checked["observed"] - checked["mean"], checked["observed"].notnull()
-    return {
-        "coverage": float((abs(error) < 1.6449 * checked["sd"]).sum() / read.sum()),
-        "error": math.sqrt((error**2).mean()),
-        "error_of_trend_alone": math.sqrt(((checked["observed"] - checked["trend_alone"]) ** 2).mean()),
-    }
+            with_average = field.numbers["true_share"] * covariance[own, : len(points)].mean(axis=1)
+            of_readings = covariance[np.ix_(own, own)] + noise * np.eye(len(own))
+            removed[row, column] = with_average @ np.linalg.solve(of_readings, with_average)
+    variance_now = max(field.covariance(points).mean(), 1e-300)
+    return xr.DataArray(removed / variance_now, {"y": ys, "x": xs}, name="variance_cut")

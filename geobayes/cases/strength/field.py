@@ -1,4 +1,7 @@
-"""The true strength field for each draw of its parameters (Ditlevsen & Gluver 1991, Eqs. 26-27), and over all draws."""
+"""The true strength field for each draw of its parameters (Ditlevsen & Gluver 1991, Eqs. 26-27), and over all draws.
+
+Points are rows of x, y and depth. Everything is of ln su (kPa), or of ln qc (MPa).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,63 +12,77 @@ import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from geobayes.cases.strength import model as graph
-from geobayes.cases.strength.readings import Site
+from geobayes.cases.strength import model
+from geobayes.cases.strength.soundings import Soundings
 from geobayes.fields.kriging import Kriged
 from geobayes.priors.families import Prior
 from geobayes.reliability.surface import Surface, powers
 
+_DRAWS_WITHOUT_PRIORS = 64  # all alike
+_SURFACE_ORDER = 2
+_RUNS_PER_TERM = 2
+_SPARE_RUNS = 10
+_MIN_COV = 1e-9  # keeps its logarithm finite
+
 
 @dataclass(frozen=True, eq=False)
-class Ground:
-    """For one set of `numbers`. Points are rows of x, y and depth. Everything is of ln su (kPa), or of ln qc (MPa)."""
+class FieldDraw:
+    """For one set of the parameters' `numbers`. The true field has the share `true_share` of the cone's variance."""
 
-    site: Site
+    soundings: Soundings
     numbers: dict[str, float]
 
     @property
     def trend(self) -> np.ndarray:
-        return self.numbers["log_qc_mean"] + self.numbers["log_qc_slope"] * self.site.lever
+        """Of ln qc, at each level."""
+        return self.numbers["log_qc_mean"] + self.numbers["log_qc_slope"] * self.soundings.trend_depths
 
     @cached_property
-    def field(self) -> Kriged:
-        return graph.kriged(self.site, self.numbers, self.site.values - self.trend[:, None])
+    def kriged(self) -> Kriged:
+        return model.kriged(self.soundings, self.numbers, self.soundings.log_qc - self.trend[:, None])
 
     def at(self, points: np.ndarray, quantity: str = "su") -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance at each point."""
-        levels, (share, shift) = self.site.levels(points[:, 2]), self._link(quantity)
-        mean, variance = self.field.at(points[:, :2], levels)
-        return self.trend[levels] + share * mean + shift, share * (
-            1 - share
-        ) * self.field.variance + share**2 * variance
+        places, levels = self._located(points)
+        share, shift = self._link(quantity)
+        mean, variance = self.kriged.at(places, levels)
+        unseen_by_cone = share * (1 - share) * self.kriged.variance
+        return self.trend[levels] + share * mean + shift, unseen_by_cone + share**2 * variance
 
     def covariance(self, points: np.ndarray) -> np.ndarray:
         """Of ln su. The local parts count as one, since nothing shows that they would average out."""
-        where, share = (points[:, :2], self.site.levels(points[:, 2])), self.numbers["true_share"]
-        return share * self.field.prior(*where, 1.0) - share**2 * self.field.explained(*where)
+        places, levels = self._located(points)
+        share = self.numbers["true_share"]
+        return share * self.kriged.prior(places, levels, 1.0) - share**2 * self.kriged.explained(places, levels)
 
-    def total(self, points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
-        """Of a weighted sum of su: each point's part of its mean, and its variance (Eqs. 2-3)."""
+    def weighted_sum(self, points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
+        """Of su: each point's part of the sum's mean, and its variance (Eqs. 2-3)."""
         covariance = self.covariance(points)
-        means = weights * np.exp(self.at(points)[0] + np.diag(covariance) / 2)
-        return means, float(means @ np.expm1(covariance) @ means)
+        log_means, _ = self.at(points)
+        parts = weights * np.exp(log_means + np.diag(covariance) / 2)
+        return parts, float(parts @ np.expm1(covariance) @ parts)
 
     def simulate(self, points: np.ndarray, quantity: str, rng: np.random.Generator) -> np.ndarray:
-        levels, (share, shift) = self.site.levels(points[:, 2]), self._link(quantity)
-        given, free = self.field.simulate(points[:, :2], levels, rng)
-        return self.trend[levels] + share * given + np.sqrt(share * (1 - share)) * free + shift
+        places, levels = self._located(points)
+        share, shift = self._link(quantity)
+        conditional, unconditional = self.kriged.simulate(places, levels, rng)
+        return self.trend[levels] + share * conditional + np.sqrt(share * (1 - share)) * unconditional + shift
+
+    def _located(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return points[:, :2], self.soundings.levels(points[:, 2])
 
     def _link(self, quantity: str) -> tuple[float, float]:
+        """The share of the cone's variance that the quantity has, and the shift of its logarithm."""
         if quantity == "qc":
             return 1.0, 0.0
-        return self.numbers["true_share"], graph.KPA - np.log(self.numbers["cone_factor"])
+        return self.numbers["true_share"], model.LOG_KPA_PER_MPA - np.log(self.numbers["cone_factor"])
 
 
 @dataclass(frozen=True, eq=False)
-class Total:
-    """A weighted sum of su, as `surface`s of the parameters' normal scores: of its mean's logarithm, and its COV's.
+class WeightedSum:
+    """A sum of su, as a `surface` of the normal scores of the parameters `names`: for ln mean, and for ln COV.
 
-    The first is for a cone factor of 1. `shares` is each point's part of the mean, and `error` the first's own sd.
+    The mean is for a cone factor of 1. `shares` is each point's part of it, and `error` the sd of its surface.
     """
 
     names: list[str]
@@ -74,56 +91,61 @@ class Total:
     error: float
 
 
-class Grounds:
-    """The posterior: every draw of the parameters."""
+class FieldPosterior:
+    """Every draw of the parameters."""
 
-    def __init__(self, site: Site, posterior: xr.Dataset) -> None:
-        self.site = site
-        items = graph.soil_inputs(site, False) + graph.soil_inputs(site, True)
+    def __init__(self, soundings: Soundings, posterior: xr.Dataset) -> None:
+        self.soundings = soundings
+        items = model.field_inputs(soundings) + model.link_inputs(soundings)
         self.fixed = {item.name: item.value for item in items if not isinstance(item.value, Prior)}
         self.draws = {item.name: posterior[item.name].values.ravel() for item in items if item.name not in self.fixed}
-        self.count = posterior.sizes["chain"] * posterior.sizes["draw"] if self.draws else 64  # all alike
+        self.count = posterior.sizes["chain"] * posterior.sizes["draw"] if self.draws else _DRAWS_WITHOUT_PRIORS
 
     @cached_property
-    def central(self) -> Ground:
-        return Ground(self.site, self.fixed | {name: float(np.median(each)) for name, each in self.draws.items()})
+    def at_medians(self) -> FieldDraw:
+        medians = {name: float(np.median(each)) for name, each in self.draws.items()}
+        return FieldDraw(self.soundings, self.fixed | medians)
 
-    def one(self, index: int) -> Ground:
-        return Ground(self.site, self.fixed | {name: float(each[index]) for name, each in self.draws.items()})
+    def draw(self, index: int) -> FieldDraw:
+        return FieldDraw(self.soundings, self.fixed | {name: float(each[index]) for name, each in self.draws.items()})
 
-    def spread(self, count: int) -> Iterator[Ground]:
+    def representatives(self, count: int) -> Iterator[FieldDraw]:
         """A few draws that stand for all, taken evenly through the cone factor, which matters most."""
         order = np.argsort(self.draws.get("cone_factor", np.arange(self.count)))
-        return map(self.one, order[((np.arange(count) + 0.5) / count * self.count).astype(int)])
+        return map(self.draw, order[((np.arange(count) + 0.5) / count * self.count).astype(int)])
 
     def at(self, points: np.ndarray, quantity: str, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and sd of the logarithm, with the parameters' uncertainty included."""
-        sums = np.zeros((3, len(points)))
-        for ground in self.spread(count):
-            mean, variance = ground.at(points, quantity)
-            sums += np.array([mean, mean**2, variance]) / count
-        return sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2 + sums[2], 0))
+        """The mean and sd of the logarithm over `count` draws, so with the parameters' uncertainty included."""
+        averages = np.zeros((3, len(points)))
+        for draw in self.representatives(count):
+            mean, variance = draw.at(points, quantity)
+            averages += np.array([mean, mean**2, variance]) / count
+        mean, mean_square, variance = averages
+        return mean, np.sqrt(np.maximum(mean_square - mean**2 + variance, 0))
 
-    def scores(self, names: list[str]) -> np.ndarray:
+    def normal_scores(self, names: list[str]) -> np.ndarray:
         """(draw, name): each draw's rank as a standard normal."""
         ranks = np.reshape([rankdata(self.draws[name]) for name in names], (len(names), self.count))
         return ndtri((ranks.T - 0.5) / self.count)
 
-    def total(self, points: np.ndarray, weights: np.ndarray) -> Total:
+    def weighted_sum(self, points: np.ndarray, weights: np.ndarray) -> WeightedSum:
         """Each draw needs its own kriging, so a quadratic through a hundred or so stands in for the rest."""
         names = [name for name in self.draws if name not in ("cone_factor", "vane_error")]
-        scores, shares, rows = self.scores(names), np.zeros(len(points)), []
-        scores = scores if names else np.random.default_rng(0).standard_normal((self.count, 1))
-        picks = np.linspace(0, self.count - 1, min(2 * len(powers(scores.shape[1], 2)) + 10, self.count)).astype(int)
-        for ground in map(self.one, picks):
-            means, variance = ground.total(points, weights)
-            shares += means / means.sum() / len(picks)
-            rows.append([means.sum() * ground.numbers["cone_factor"], np.sqrt(max(variance, 0)) / means.sum() + 1e-9])
-        surface = Surface.fit(scores[picks], np.log(rows), 2)
-        return Total(names, surface, shares, float(np.sqrt(np.nanmean(surface.left_out[:, 0] ** 2))))
+        scores = self.normal_scores(names) if names else np.random.default_rng(0).standard_normal((self.count, 1))
+        runs = min(_RUNS_PER_TERM * len(powers(scores.shape[1], _SURFACE_ORDER)) + _SPARE_RUNS, self.count)
+        picked = np.linspace(0, self.count - 1, runs).astype(int)
+        shares = np.zeros(len(points))
+        means_and_covs = []
+        for draw in map(self.draw, picked):
+            parts, variance = draw.weighted_sum(points, weights)
+            mean = parts.sum()
+            shares += parts / mean / runs
+            means_and_covs.append([mean * draw.numbers["cone_factor"], np.sqrt(max(variance, 0)) / mean + _MIN_COV])
+        surface = Surface.fit(scores[picked], np.log(means_and_covs), _SURFACE_ORDER)
+        return WeightedSum(names, surface, shares, float(np.sqrt(np.nanmean(surface.left_out[:, 0] ** 2))))
 
-    def over_draws(self, total: Total) -> tuple[np.ndarray, np.ndarray]:
-        """That sum's mean and COV for every draw."""
-        scores = self.scores(total.names) if total.names else np.zeros((self.count, 1))
-        mean, cov = np.exp(total.surface(scores)).T
-        return mean / (self.draws | self.fixed)["cone_factor"], cov
+    def means_and_covs(self, total: WeightedSum) -> tuple[np.ndarray, np.ndarray]:
+        """Of that sum, for every draw."""
+        scores = self.normal_scores(total.names) if total.names else np.zeros((self.count, 1))
+        means, covs = np.exp(total.surface(scores)).T
+        return means / (self.draws | self.fixed)["cone_factor"], covs

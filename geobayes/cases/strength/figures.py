@@ -1,12 +1,18 @@
 """Figures of a strength field: its plan, profiles, sections, cross-validation and rupture figure."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from geobayes.api.results import History
+from geobayes.cases.strength.records import RuptureSummary
+from geobayes.cases.strength.soundings import Soundings, Vanes
+from geobayes.cases.strength.spec import Foundation, StrengthField
+from geobayes.records.forecasts import BAND_SCORE
 from geobayes.reporting.drawing import (
     BLUE,
     GREEN,
@@ -14,47 +20,33 @@ from geobayes.reporting.drawing import (
     ORANGE,
     RED,
     SAND,
+    TITLE_SIZE,
     add_legend,
-    column,
     new_panels,
     plain_logarithms,
 )
 
-_BAND = 1.6449
-_PROFILES = 4
+_SHOWN_SOUNDINGS = 3
+_LOGARITHMIC_RANGE = 3  # of ln qc; a narrower one gets linear axes
+_LINE_STYLES = ("-", "--", ":", "-.")
 
 
-def _group(history: History, name: str) -> Any:
-    return history[-1].trace[name].to_dataset() if name in history[-1].trace.children else None
-
-
-def _vanes(history: History) -> np.ndarray:
-    return np.reshape(history[-1].summary()["readings_context"]["vanes"], (-1, 5))
-
-
-def plan(history: History) -> Figure | None:
-    if (gains := _group(history, "plan")) is None:
-        return None
-    summary, cuts, vanes = history[-1].summary(), 100 * gains["variance_cut"], _vanes(history)
+def plan(soundings: Soundings, variance_cut: xr.DataArray, section: xr.Dataset) -> Figure:
     figure, (axes,) = new_panels(1, 1, 4.8)
-    if min(cuts.shape) > 1:
-        shading = axes.pcolormesh(cuts["x"], cuts["y"], cuts, cmap="Greens", shading="gouraud", vmin=0, rasterized=True)
+    percent = 100 * variance_cut
+    if min(percent.shape) > 1:
+        grid = percent["x"], percent["y"]
+        shading = axes.pcolormesh(*grid, percent, cmap="Greens", shading="gouraud", vmin=0, rasterized=True)
         figure.colorbar(shading, ax=axes, label="Variance that one more sounding would cut (%)", shrink=0.8)
-    best = cuts[cuts.argmax(...)]
-    axes.plot(column(summary["readings"], "x"), column(summary["readings"], "y"), "v", color=BLUE, ms=5, label="CPT")
-    if len(vanes):
-        axes.plot(*vanes[:, :2].T, "x", color=ORANGE, ms=5, label="Vane")
+    axes.plot(*soundings.positions.T, "v", color=BLUE, ms=5, label="CPT")
+    if soundings.has_vanes:
+        axes.plot(*soundings.vanes.places.T, "x", color=ORANGE, ms=5, label="Vane")
+    best = percent[percent.argmax(...)]
     axes.plot(best["x"], best["y"], "*", color=RED, ms=11, label="Next sounding")
-    section = _group(history, "section")
-    axes.plot(
-        *np.broadcast_arrays(section["x"], section["y"]), color=GREY, linestyle="--", linewidth=1, label="Section"
-    )
-    if footing := getattr(history[-1].case, "foundation", None):
-        corners = (
-            footing.width * np.array([-1, 1, 1, -1, -1]) + 1j * footing.length * np.array([-1, -1, 1, 1, -1])
-        ) / 2
-        corners *= np.exp(1j * np.radians(footing.direction))
-        axes.plot(footing.x + corners.real, footing.y + corners.imag, color="black", linewidth=1, label="Foundation")
+    line = np.broadcast_arrays(section["x"], section["y"])
+    axes.plot(*line, color=GREY, linestyle="--", linewidth=1, label="Section")
+    if soundings.case.foundation:
+        axes.plot(*_outline(soundings.case.foundation), color="black", linewidth=1, label="Foundation")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect(1, adjustable="datalim")
     axes.ticklabel_format(useOffset=False, style="plain")
@@ -63,92 +55,97 @@ def plan(history: History) -> Figure | None:
     return figure
 
 
-def profiles(history: History) -> Figure | None:
+def _outline(footing: Foundation) -> tuple[np.ndarray, np.ndarray]:
+    along = footing.width * np.array([-1, 1, 1, -1, -1]) / 2
+    across = footing.length * np.array([-1, -1, 1, 1, -1]) / 2
+    corners = (along + 1j * across) * np.exp(1j * np.radians(footing.direction))
+    return footing.x + corners.real, footing.y + corners.imag
+
+
+def profiles(vanes: Vanes, section: xr.Dataset, validation: xr.Dataset | None) -> Figure:
     """Soundings from the best foretold to the worst, each under the band from the others; and su over the section."""
-    if (section := _group(history, "section")) is None:
-        return None
-    checked, shown, vanes = _group(history, "cross_validation"), [], _vanes(history)
-    if checked is not None:
-        order = np.argsort(((checked["observed"] - checked["mean"]) ** 2).mean("depth").values)
-        shown = order[np.unique(np.linspace(0, len(order) - 1, _PROFILES - 1).astype(int))]
+    shown = []
+    if validation is not None:
+        by_error = np.argsort(((validation["observed"] - validation["mean"]) ** 2).mean("depth").values)
+        ranks = np.unique(np.linspace(0, len(by_error) - 1, _SHOWN_SOUNDINGS).astype(int))
+        shown = [validation.isel(sounding=index) for index in by_error[ranks]]
     figure, panels = new_panels(1, len(shown) + 1, 4.2, sharey=True)
-
-    def band(axes: Any, depth: Any, mean: Any, sd: Any) -> None:
-        axes.fill_betweenx(
-            depth, np.exp(mean - _BAND * sd), np.exp(mean + _BAND * sd), color=BLUE, alpha=0.2, lw=0, label="90% band"
-        )
-        axes.plot(np.exp(mean), depth, color=BLUE, linewidth=1, label="Median")
-
-    for axes, index in zip(panels, shown, strict=False):
-        one = checked.isel(sounding=index)
-        band(axes, one["depth"], one["mean"], one["sd"])
-        axes.plot(np.exp(one["observed"]), one["depth"], color="black", linewidth=0.8, label="Sounding")
+    for axes, sounding in zip(panels, shown, strict=False):
+        _draw_band(axes, sounding["depth"], sounding["mean"], sounding["sd"])
+        axes.plot(np.exp(sounding["observed"]), sounding["depth"], color="black", linewidth=0.8, label="Sounding")
         axes.set(xlabel="qc (MPa)", xlim=(0, None))
-        axes.set_title(str(one["sounding"].item()), fontsize=9)
-    along = section["log_mean"].dims[1]
-    spread = np.sqrt((section["log_sd"] ** 2).mean(along) + section["log_mean"].var(along))
-    band(panels[-1], section["depth"], section["log_mean"].mean(along), spread)
-    for censored, marker, label in ((0, "x", "Vane"), (1, ">", "Censored vane")):
-        if len(own := vanes[vanes[:, 4] == censored]):
-            panels[-1].plot(own[:, 3], own[:, 2], marker, color=ORANGE, ms=4, label=label)
-    panels[-1].set(xlabel="True su (kPa)", xlim=(0, None))
-    panels[-1].set_title("Along the section", fontsize=9)
+        axes.set_title(str(sounding["sounding"].item()), fontsize=TITLE_SIZE)
+    _draw_strength(panels[-1], vanes, section)
     panels[0].set_ylabel("Depth (m)")
     panels[0].invert_yaxis()
     add_legend(figure)
     return figure
 
 
-def sections(history: History) -> Figure | None:
-    if (section := _group(history, "section")) is None:
-        return None
-    along, mean = section["log_mean"].dims[1], np.exp(section["log_mean"] + section["log_sd"] ** 2 / 2)
-    figure, panels = new_panels(2, 1, 5.0, sharex=True, sharey=True)
-    layers = (
-        (mean, "Mean su (kPa)", "viridis"),
-        (mean * np.sqrt(np.expm1(section["log_sd"] ** 2)), "Sd of su (kPa)", "magma"),
-    )
-    for axes, (values, label, colours) in zip(panels, layers, strict=True):
+def _draw_strength(axes: Axes, vanes: Vanes, section: xr.Dataset) -> None:
+    along = [section["log_mean"].dims[1]]
+    sd = np.sqrt((section["log_sd"] ** 2).mean(along) + section["log_mean"].var(along))
+    _draw_band(axes, section["depth"], section["log_mean"].mean(along), sd)
+    for which, marker, label in ((~vanes.is_censored, "x", "Vane"), (vanes.is_censored, ">", "Censored vane")):
+        if which.any():
+            axes.plot(vanes.su[which], vanes.depths[which], marker, color=ORANGE, ms=4, label=label)
+    axes.set(xlabel="True su (kPa)", xlim=(0, None))
+    axes.set_title("Along the section", fontsize=TITLE_SIZE)
+
+
+def _draw_band(axes: Axes, depth: Any, log_mean: Any, log_sd: Any) -> None:
+    low = np.exp(log_mean - BAND_SCORE * log_sd)
+    high = np.exp(log_mean + BAND_SCORE * log_sd)
+    axes.fill_betweenx(depth, low, high, color=BLUE, alpha=0.2, lw=0, label="90% band")
+    axes.plot(np.exp(log_mean), depth, color=BLUE, linewidth=1, label="Median")
+
+
+def sections(section: xr.Dataset) -> Figure:
+    along = section["log_mean"].dims[1]
+    across = "y" if along == "x" else "x"
+    mean = np.exp(section["log_mean"] + section["log_sd"] ** 2 / 2)
+    sd = mean * np.sqrt(np.expm1(section["log_sd"] ** 2))
+    figure, (upper, lower) = new_panels(2, 1, 5.0, sharex=True, sharey=True)
+    for axes, values, label, colours in ((upper, mean, "Mean su", "viridis"), (lower, sd, "Sd of su", "magma")):
         shading = axes.pcolormesh(section[along], section["depth"], values, cmap=colours, rasterized=True)
-        figure.colorbar(shading, ax=axes, label=label)
+        figure.colorbar(shading, ax=axes, label=f"{label} (kPa)")
         axes.set_ylabel("Depth (m)")
-    other = "y" if along == "x" else "x"
-    panels[1].set_xlabel(f"{along} (m), at {other} = {float(section[other]):.1f} m")
-    panels[1].ticklabel_format(useOffset=False, style="plain")
-    panels[1].invert_yaxis()
+    lower.set_xlabel(f"{along} (m), at {across} = {float(section[across]):.1f} m")
+    lower.ticklabel_format(useOffset=False, style="plain")
+    lower.invert_yaxis()
     return figure
 
 
-def cross_validation(history: History) -> Figure | None:
-    if (checked := _group(history, "cross_validation")) is None:
-        return None
-    read = checked["observed"].notnull().values
-    observed, mean, sd = (checked[key].values[read] for key in ("observed", "mean", "sd"))
+def cross_validation(validation: xr.Dataset) -> Figure:
+    is_read = validation["observed"].notnull().values
+    observed, mean, sd = (validation[key].values[is_read] for key in ("observed", "mean", "sd"))
     figure, (left, right) = new_panels(1, 2, 3.2)
     left.loglog(np.exp(mean), np.exp(observed), ".", color=BLUE, ms=2, alpha=0.3, rasterized=True)
-    left.plot(*[np.exp([observed.min(), observed.max()])] * 2, color=GREY, linewidth=1)
+    diagonal = np.exp([observed.min(), observed.max()])
+    left.plot(diagonal, diagonal, color=GREY, linewidth=1)
     left.set(xlabel="qc from the other soundings (MPa)", ylabel="qc as read (MPa)")
     plain_logarithms(left.xaxis, left.yaxis)
-    if np.ptp(observed) < 3:
+    if np.ptp(observed) < _LOGARITHMIC_RANGE:
         left.set(xscale="linear", yscale="linear")
-    claimed = np.linspace(0, 1, 51)
-    held = (abs(2 * ndtr((observed - mean) / sd) - 1)[:, None] <= claimed).mean(axis=0)
+
+    widths = np.linspace(0, 1, 51)
+    narrowest_that_holds = abs(2 * ndtr((observed - mean) / sd) - 1)
+    held = (narrowest_that_holds[:, None] <= widths).mean(axis=0)
     right.plot([0, 100], [0, 100], color=GREY, linewidth=1)
-    right.plot(100 * claimed, 100 * held, color=GREEN)
+    right.plot(100 * widths, 100 * held, color=GREEN)
     right.set(xlabel="Width of the band (%)", ylabel="Readings that it held (%)")
     return figure
 
 
-def rupture(history: History) -> Figure | None:
-    case: Any = history[-1].case
-    if not (rows := history[-1].summary().get("ruptures")):
-        return None
+def rupture(case: StrengthField, ruptures: Sequence[RuptureSummary]) -> Figure:
+    assert case.foundation
     figure, (axes,) = new_panels(1, 1, 2.9)
     axes.axhspan(case.top, case.base, color=SAND, alpha=0.25, linewidth=0, label="The layer")
-    half, depth = case.foundation.width / 2, case.footing_depth()
-    axes.fill_between([-half, half], depth - half / 8, depth, color=GREY, label="Foundation")
-    for row, style in zip(rows, ("-", "--", ":", "-."), strict=False):
-        axes.plot(*np.transpose(row["outline"]), style, color=RED, label=f"Slip surface: {row['name']}")
+    half_width = case.foundation.width / 2
+    depth = case.footing_depth()
+    axes.fill_between([-half_width, half_width], depth - half_width / 8, depth, color=GREY, label="Foundation")
+    for each, style in zip(ruptures, _LINE_STYLES, strict=False):
+        axes.plot(*np.transpose(each.outline), style, color=RED, label=f"Slip surface: {each.name}")
     axes.set(xlabel="Along the horizontal load (m)", ylabel="Depth (m)", aspect=1)
     axes.invert_yaxis()
     add_legend(figure)

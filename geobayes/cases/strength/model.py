@@ -8,94 +8,122 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes._backend.gaussian import NormalDensity
-from geobayes.cases.strength.readings import Site
+from geobayes._backend.gaussian import normal_density
+from geobayes._utils.arrays import namespace
+from geobayes.cases.strength.soundings import Soundings
 from geobayes.fields import markov
-from geobayes.fields.correlation import Kernel, namespace
-from geobayes.fields.kriging import Kriged, Separable, apart
+from geobayes.fields.correlation import Kernel
+from geobayes.fields.kriging import Kriged, Separable, distances_between
+from geobayes.priors.inputs import Input
 from geobayes.priors.joint import JointPrior
 
-OF_VANES = ("cone_factor", "true_share", "vane_error")
+LINK = ("cone_factor", "true_share", "vane_error")  # the inputs that link su to qc
 TREND = ("log_qc_mean", "log_qc_slope")
-KPA = math.log(1000)  # in a MPa
+LOG_KPA_PER_MPA = math.log(1000)
 SAME_HOLE = 0.05  # m
+_EXCESS_SCALE = 0.2  # in ln su; it sets only the sampler's scale for how far a censored vane is past its limit
 
 
-def soil_inputs(site: Site, vanes: bool) -> list[Any]:
-    """The inputs of one of the two models. Those that the case switches off become zero."""
-    case = site.case
-    unused = {"log_qc_slope": case.trend == "none", "level_local_share": case.soil.level_sd == 0}
-    items = [item for item in case.inputs() if item.keys[0] == "soil" and (item.name in OF_VANES) == vanes]
-    return [replace(item, value=0.0) if unused.get(item.name) else item for item in items]
+def field_inputs(soundings: Soundings) -> list[Input]:
+    """Those of the soundings' model. Any that the case switches off becomes zero."""
+    case = soundings.case
+    is_unused = {"log_qc_slope": case.trend == "none", "level_local_share": case.soil.level_sd == 0}
+    items = [item for item in case.inputs() if item.keys[0] == "soil" and item.name not in LINK]
+    return [replace(item, value=0.0) if is_unused.get(item.name) else item for item in items]
 
 
-def parts(site: Site, numbers: Any) -> list[Separable]:
-    """The field for `numbers` by name, which may be tensors."""
-    kernel, scale = Kernel(site.case.horizontal_correlation), numbers["horizontal_scale"]
-    rho = namespace(numbers["vertical_scale"]).exp(-2 * numbers["step"] / numbers["vertical_scale"])
-    found = [Separable(kernel, scale, numbers["log_qc_sd"] ** 2, numbers["local_share"], rho)]
-    if site.case.soil.level_sd != 0:
-        found.append(Separable(kernel, scale, numbers["level_sd"] ** 2, numbers["level_local_share"], 1.0))
-    return found
+def link_inputs(soundings: Soundings) -> list[Input]:
+    return [item for item in soundings.case.inputs() if item.keys[0] == "soil" and item.name in LINK]
 
 
-def kriged(site: Site, numbers: Mapping[str, float], values: np.ndarray) -> Kriged:
-    return Kriged(parts(site, {**numbers, "step": site.step}), numbers["nugget"] ** 2, site.positions, values)
+def kriged(soundings: Soundings, numbers: Mapping[str, float], values: np.ndarray) -> Kriged:
+    """The field of zero mean that has these `values` (level, sounding)."""
+    parts = _parts(soundings, numbers, soundings.step)
+    return Kriged(parts, numbers["nugget"] ** 2, soundings.positions, values)
 
 
-def of_soundings(site: Site) -> tuple[pm.Model, JointPrior]:
-    items = soil_inputs(site, vanes=False)
+def of_soundings(soundings: Soundings) -> tuple[pm.Model, JointPrior]:
+    items = field_inputs(soundings)
     with pm.Model() as model:
         inputs = JointPrior(items, ())
-        numbers = {item.name: inputs[item.name] for item in items} | {"step": inputs.scalar(site.step)}
-        distances, own = (
-            pm.Data("distances", apart(site.positions, site.positions)),
-            pm.Data("own", np.eye(len(site.ids))),
-        )
-        trend = numbers["log_qc_mean"] + numbers["log_qc_slope"] * pm.Data("lever", site.lever)
-        values, read = pm.Data("log_qc", np.nan_to_num(site.values)), pm.Data("read", np.isfinite(site.values) * 1.0)
-        field = parts(site, numbers)
-        across = pt.stack([part.across(distances, own) for part in field])
-        pm.Potential(
-            "soundings",
-            markov.log_likelihood(values - trend[:, None], read, across, field[0].rho, numbers["nugget"] ** 2),
-        )
+        numbers = {item.name: inputs[item.name] for item in items}
+        parts = _parts(soundings, numbers, inputs.scalar(soundings.step))
+        distances = pm.Data("distances", distances_between(soundings.positions, soundings.positions))
+        is_same_sounding = pm.Data("own", np.eye(len(soundings.ids)))
+        across = pt.stack([part.across(distances, is_same_sounding) for part in parts])
+
+        trend = numbers["log_qc_mean"] + numbers["log_qc_slope"] * pm.Data("lever", soundings.trend_depths)
+        residuals = pm.Data("log_qc", np.nan_to_num(soundings.log_qc)) - trend[:, None]
+        is_read = pm.Data("read", np.isfinite(soundings.log_qc).astype(float))
+        noise = numbers["nugget"] ** 2
+        pm.Potential("soundings", markov.log_likelihood(residuals, is_read, across, parts[0].rho, noise))
     return model, inputs
 
 
-def of_link(site: Site) -> tuple[pm.Model, JointPrior]:
+def of_link(soundings: Soundings) -> tuple[pm.Model, JointPrior]:
     """The priors of what links su to qc."""
     with pm.Model() as model:
-        return model, JointPrior(soil_inputs(site, vanes=True), ())
+        return model, JointPrior(link_inputs(soundings), ())
 
 
-def of_vanes(site: Site, numbers: Mapping[str, float], trend: np.ndarray) -> tuple[pm.Model, JointPrior]:
-    """Ditlevsen & Gluver's Eqs. 23-25, at the soundings' likeliest covariance. `trend` has draws of its two numbers.
+def of_vanes(soundings: Soundings, numbers: Mapping[str, float], trend_draws: np.ndarray) -> pm.Model:
+    """Ditlevsen & Gluver's Eqs. 23-25, with the soundings' covariance at `numbers`, and their trend as uncertain.
 
-    A censored vane's strength is one more unknown, so all are integrated over together.
+    ln su = trend + true_share x (kriged ln qc - trend) - ln cone_factor
     """
-    places, levels, censored = site.vanes[:, :2], site.levels(site.vanes[:, 2]), site.vanes[:, 4] > 0
-    design, gaps = np.c_[np.ones(len(site.lever)), site.lever], 0 * site.values
-    fields = [kriged(site, numbers, each) for each in (site.values, gaps + design[:, :1], gaps + design[:, 1:])]
-    seen, *of_trend = (field.at(places, levels)[0] for field in fields)
-    spreads, axes = np.linalg.eigh(np.cov(trend, rowvar=False))
-    model, inputs = of_link(site)
+    vanes = soundings.vanes
+    levels = soundings.levels(vanes.depths)
+    design = soundings.trend_design
+    field = kriged(soundings, numbers, soundings.log_qc)
+    kriged_log_qc, _ = field.at(vanes.places, levels)
+    gaps = 0 * soundings.log_qc  # NaN in each
+    kriged_design = [kriged(soundings, numbers, gaps + term[:, None]).at(vanes.places, levels)[0] for term in design.T]
+    is_same_hole = distances_between(vanes.places, vanes.places) < SAME_HOLE
+
+    model, inputs = of_link(soundings)
     with model:
-        share, root = inputs["true_share"], pm.Data("trend_root", axes * np.sqrt(spreads.clip(0)))
-        line = pm.Deterministic(
-            "trend", pm.Data("trend_mean", trend.mean(axis=0)) + root @ pm.Normal("trend_z", shape=2)
-        )
-        departure = pm.Data("seen", seen) - pm.Data("seen_of_trend", np.transpose(of_trend)) @ line
-        mean = pm.Data("design", design[levels]) @ line + share * departure + KPA - pt.log(inputs["cone_factor"])
-        covariance = share * pm.Data("prior", fields[0].prior(places, levels, apart(places, places) < SAME_HOLE))
-        covariance -= share**2 * pm.Data("explained", fields[0].explained(places, levels))
-        covariance += inputs["vane_error"] ** 2 * pm.Data("identity", np.eye(len(places)))
-        values = pm.Data("log_su", np.log(site.vanes[:, 3]))
-        if censored.any():
-            # Softplus is straight far above the limit, where an exponential would make a cliff of the normal's tail.
-            raw = pm.Normal("excess", shape=int(censored.sum()))  # made flat below; pm.Flat cannot be drawn from
-            values = values + pm.Data("censored", np.eye(len(places))[:, censored]) @ (0.2 * pt.softplus(raw))
-            pm.Potential("stretch", (raw**2 / 2 - pt.softplus(-raw)).sum())
-        pm.Potential("vanes", NormalDensity()(values - mean, covariance)[0])
-    return model, inputs
+        share = inputs["true_share"]
+        trend = _as_normal("trend", trend_draws)
+        departure = pm.Data("seen", kriged_log_qc) - pm.Data("seen_of_trend", np.transpose(kriged_design)) @ trend
+        log_true_qc = pm.Data("design", design[levels]) @ trend + share * departure
+        mean = log_true_qc + LOG_KPA_PER_MPA - pt.log(inputs["cone_factor"])
+        covariance = share * pm.Data("prior", field.prior(vanes.places, levels, is_same_hole))
+        covariance -= share**2 * pm.Data("explained", field.explained(vanes.places, levels))
+        covariance += inputs["vane_error"] ** 2 * pm.Data("identity", np.eye(len(levels)))
+        log_su = pm.Data("log_su", np.log(vanes.su))
+        if vanes.is_censored.any():
+            log_su = log_su + _excess_of_censored(vanes.is_censored)
+        log_density, _, _ = normal_density(log_su - mean, covariance)
+        pm.Potential("vanes", log_density)
+    return model
+
+
+def _parts(soundings: Soundings, numbers: Any, step: Any) -> list[Separable]:
+    """The field for `numbers` by name, which may be tensors: its Markov part, and each sounding's own level."""
+    kernel = Kernel(soundings.case.horizontal_correlation)
+    scale = numbers["horizontal_scale"]
+    rho = namespace(numbers["vertical_scale"]).exp(-2 * step / numbers["vertical_scale"])
+    parts = [Separable(kernel, scale, numbers["log_qc_sd"] ** 2, numbers["local_share"], rho)]
+    if soundings.case.soil.level_sd != 0:
+        parts.append(Separable(kernel, scale, numbers["level_sd"] ** 2, numbers["level_local_share"], 1.0))
+    return parts
+
+
+def _as_normal(name: str, draws: np.ndarray) -> Any:
+    """A vector with the mean and the covariance of these draws."""
+    variances, axes = np.linalg.eigh(np.cov(draws, rowvar=False))
+    root = pm.Data(f"{name}_root", axes * np.sqrt(variances.clip(0)))
+    mean = pm.Data(f"{name}_mean", draws.mean(axis=0))
+    return pm.Deterministic(name, mean + root @ pm.Normal(f"{name}_z", shape=draws.shape[1]))
+
+
+def _excess_of_censored(is_censored: np.ndarray) -> Tensor:
+    """How far each vane's ln su lies past its reading. For a censored one it is positive, with a flat prior.
+
+    Softplus is straight far above the limit, where an exponential would make a cliff of the normal's tail.
+    """
+    raw = pm.Normal("excess", shape=int(is_censored.sum()))  # pm.Flat cannot be drawn from
+    pm.Potential("stretch", (raw**2 / 2 - pt.softplus(-raw)).sum())  # takes that normal off, and adds the Jacobian
+    return pm.Data("censored", np.eye(len(is_censored))[:, is_censored]) @ (_EXCESS_SCALE * pt.softplus(raw))

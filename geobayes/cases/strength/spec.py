@@ -1,26 +1,24 @@
 """The specification of a strength field (Ditlevsen & Gluver 1991)."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from geobayes._utils.errors import InputError
 from geobayes._utils.spec import Spec
-from geobayes.cases.base import Analysis, Case, Readings
-from geobayes.cases.limits import Limit, Threshold, check_names
+from geobayes.cases.base import Case
+from geobayes.cases.limit_spec import Limit, check_names
 from geobayes.inference.settings import NUTS, Metropolis, with_usual
 from geobayes.priors.families import Beta, LogNormal, Normal, Prior, ShiftedLogNormal
-from geobayes.priors.inputs import Measure, nominal
+from geobayes.priors.measure import Measure, nominal
 from geobayes.readers.tables.source import TableSource
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import pymc as pm
+MIN_LEVELS = 3
+MAX_LEVELS = 5000
+FACTOR_OF_SAFETY = "factor_of_safety"
+BEARING = "bearing"  # the name of a limit that has none
 
-MOST_LEVELS = 5000
 Metres = Annotated[float, Measure("m", uncertain=False)]
 Depth = Annotated[float, Measure("m", 0, 500, closed=True, uncertain=False)]
 Size = Annotated[float, Measure("m", 0, 2000, uncertain=False)]
@@ -152,15 +150,15 @@ class StrengthField(Case):
     gain: StrengthGain | None = None
     limits: tuple[FoundationLimit, ...] = ()
 
-    _sampler_from = staticmethod(_sampler)
-    axis = ("depth", "m")
-    staged = False
-    usual_methods = (("form", "importance_sampling"),) * 2
+    @staticmethod
+    def sampler_from(given: object) -> NUTS | Metropolis:
+        return _sampler(given)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 3 <= self.levels() <= MOST_LEVELS:
-            raise InputError(f"must be from 3 to {MOST_LEVELS} steps of {self.step:g} m below the top", keys=("base",))
+        if not MIN_LEVELS <= self.levels() <= MAX_LEVELS:
+            cause = f"must be from {MIN_LEVELS} to {MAX_LEVELS} steps of {self.step:g} m below the top"
+            raise InputError(cause, keys=("base",))
         if self.foundation is None and (self.gain or self.limits):
             raise InputError("missing; a gain in strength and a limit both need it", keys=("foundation",))
         if self.foundation and not self.top <= self.footing_depth() < self.base:
@@ -171,68 +169,12 @@ class StrengthField(Case):
         for index, pair in enumerate(self.correlations):
             if not all(name.startswith(("foundation_", "limit_")) for name in pair.between):
                 raise InputError("only the foundation's inputs may be correlated", keys=("correlations", index))
-        check_names([limit.name or "bearing" for limit in self.limits])
+        check_names([limit.name or BEARING for limit in self.limits])
         return self
 
     def levels(self) -> int:
+        """How many averaging intervals the layer has."""
         return round((self.base - self.top) / self.step)
 
     def footing_depth(self) -> float:
         return self.top if not self.foundation or self.foundation.depth is None else self.foundation.depth
-
-    def read(self, readings: Any = ...) -> Readings:
-        if (self.readings if readings is ... else readings) is None:
-            raise InputError("missing; a strength field needs CPTs", keys=("readings",))
-        return super().read(readings)
-
-    def table(self, readings: Readings) -> pd.DataFrame:
-        from geobayes.cases.strength.readings import Site
-
-        return Site(self, readings).table()
-
-    def label(self, at: float, readings: Readings) -> str:
-        return f"{at:.4g} m"
-
-    def thresholds(self, readings: Readings) -> list[Threshold]:
-        if self.foundation and not self.limits:
-            return [Threshold(0, "bearing", "factor_of_safety", "minimum", 1.0, None)]
-        return [
-            Threshold(index, limit.name or "bearing", "factor_of_safety", "minimum", 1.0, f"limit_{index + 1}_minimum")
-            for index, limit in enumerate(self.limits)
-        ]
-
-    def limit_of(self, threshold: Threshold) -> FoundationLimit:
-        return self.limits[threshold.index] if self.limits else FoundationLimit()
-
-    def can_use_draws_of(self, other: Case, roughly: bool) -> bool:
-        later = {"foundation", "gain", "limits", "volumes", "correlations"}
-        return self.model_dump(exclude=later) == other.model_dump(exclude=later)
-
-    def assumptions(self) -> list[str]:
-        found = [
-            "Within the layer, ln qc is a Gaussian field about its trend, with one variance and one pair of scales "
-            "throughout. Depths count from the ground surface at each sounding.",
-            "True su is proportional to true qc. The vanes set the factor and the errors of both tests, and are not "
-            "corrected for rate or plasticity. They do not pin the field at their own positions.",
-            "Variation that the soundings cannot resolve in plan is taken not to average out over a volume.",
-        ]
-        return found + [
-            "The foundation fails undrained, by the likeliest of one family of rupture figures: an upper bound. "
-            "Ground below the layer is taken to be stronger, and ground above the base to have no strength."
-        ] * bool(self.foundation)
-
-    def _analysis(self) -> Analysis:
-        from geobayes.cases.strength.analysis import StrengthAnalysis
-
-        return StrengthAnalysis(self)
-
-    def _read(self, source: Any) -> Readings:
-        from geobayes.cases.strength.readings import read
-
-        return read(self, source)
-
-    def _build(self, readings: Readings) -> pm.Model:
-        from geobayes.cases.strength.model import of_soundings
-        from geobayes.cases.strength.readings import Site
-
-        return of_soundings(Site(self, readings))[0]

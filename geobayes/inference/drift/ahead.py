@@ -33,8 +33,8 @@ class Unforeseen(NamedTuple):
     abrupt_mean: Any
     abrupt_variance: Any
 
-    lift_error: Any  # relative
-    total: Any
+    lift_error: Any = None  # relative; it and the next do not go on to the next row
+    total: Any = None
 
 
 class ToCome(NamedTuple):
@@ -48,7 +48,7 @@ class ToCome(NamedTuple):
 
 def _unforeseen_step(is_future: Tensor, lift_correlation: Tensor, exposure: Tensor, *values: Tensor) -> Unforeseen:
     under_lifts, abrupt_size, lift_response, abrupt_rate, lift_score, abrupt_score, *state = values
-    before = Unforeseen(*state, None, None)  # type: ignore[call-arg]
+    before = Unforeseen(*state)
 
     # The response to future lifts is the model's times a lognormal factor with a median of 1.
     new_share = is_future * (1 - pt.sqr(lift_correlation) * (1 - before.new_share))
@@ -67,7 +67,8 @@ def _unforeseen_step(is_future: Tensor, lift_correlation: Tensor, exposure: Tens
 def _to_come_step(continues: Tensor, *values: Tensor) -> list[Tensor]:
     """Runs backwards. The state is what the row after passes on: its sums, and their slope on this row's rate."""
     drive, floor, autocorrelation, walk, rate, rate_variance, rate_sd, *after = values
-    drives, floors, mean, variance, later_slope = after
+    *later_sums, later_slope = after
+    drives, floors, mean, variance = later_sums
     slope = drive * rate_sd
     sums = [
         drives + drive,
@@ -75,7 +76,7 @@ def _to_come_step(continues: Tensor, *values: Tensor) -> list[Tensor]:
         mean + slope * rate,
         variance + slope * rate_variance * (slope + 2 * later_slope) + walk,
     ]
-    return [*(continues * each for each in sums), autocorrelation * (slope + later_slope), *after[:4]]
+    return [*(continues * each for each in sums), autocorrelation * (slope + later_slope), *later_sums]
 
 
 _UNFORESEEN = Recurrence(_unforeseen_step, columns=3, sequences=2, constants=4, states=5)

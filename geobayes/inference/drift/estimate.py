@@ -45,35 +45,35 @@ class Estimate:
         states = range(len(self.mean))
         return [[entries[min(i, j), max(i, j)] for j in states] for i in states]
 
-    def with_reading(self, weights: Vector) -> list[Any]:
+    def covariances_with(self, weights: Vector) -> list[Any]:
         """Each state's covariance with weights . x."""
         return [dot(weights, row) for row in self.covariance]
 
     def transformed(self, matrix: Matrix) -> Self:
         """Of matrix @ x."""
-        crossed = [self.with_reading(row) for row in matrix]
+        crossed = [self.covariances_with(row) for row in matrix]
         upper = [dot(matrix[j], crossed[i]) for i, j in self.pairs]
         return type(self)([dot(row, self.mean) for row in matrix], upper)
 
     def with_variances(self, variances: Vector) -> Self:
         """After each state has gained an independent error."""
-        upper = [total([entry, variances[i]]) if i == j else entry for (i, j), entry in self._entries()]
+        upper = [total([entry, variances[i]]) if i == j else entry for (i, j), entry in self.entries()]
         return type(self)(self.mean, upper)
 
     def shifted(self, means: Vector, spread: Vector) -> Self:
         """Of x + means + spread * e, for one standard normal e."""
         mean = [total(pair) for pair in zip(self.mean, means, strict=True)]
-        upper = [total([entry, product(spread[i], spread[j])]) for (i, j), entry in self._entries()]
+        upper = [total([entry, product(spread[i], spread[j])]) for (i, j), entry in self.entries()]
         return type(self)(mean, upper)
 
     def given(self, weights: Vector, reading: Any, noise_variance: Any) -> Self:
         """Kalman's update, for reading = weights . x + noise."""
-        crossed = self.with_reading(weights)
+        crossed = self.covariances_with(weights)
         precision = 1 / (dot(weights, crossed) + noise_variance)
         gain = [each * precision for each in crossed]
         innovation = reading - dot(weights, self.mean)
         mean = [old + each * innovation for old, each in zip(self.mean, gain, strict=True)]
-        return type(self)(mean, [entry - gain[i] * crossed[j] for (i, j), entry in self._entries()])
+        return type(self)(mean, [entry - gain[i] * crossed[j] for (i, j), entry in self.entries()])
 
     @classmethod
     def merged(cls, chances: Vector, outcomes: Sequence[Self]) -> Self:
@@ -82,8 +82,8 @@ class Estimate:
         moments = []
         for outcome in outcomes:
             departure = [own - common for own, common in zip(outcome.mean, mean, strict=True)]
-            moments.append([entry + departure[i] * departure[j] for (i, j), entry in outcome._entries()])
+            moments.append([entry + departure[i] * departure[j] for (i, j), entry in outcome.entries()])
         return cls(mean, [dot(chances, values) for values in zip(*moments, strict=True)])
 
-    def _entries(self) -> list[tuple[tuple[int, int], Any]]:
+    def entries(self) -> list[tuple[tuple[int, int], Any]]:
         return list(zip(self.pairs, self.upper, strict=True))

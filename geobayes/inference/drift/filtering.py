@@ -37,8 +37,10 @@ UNCORRECTED = 0.1  # the share of a new error's variance that follows the model'
 MAX_VARIANCE_SCALE = 1e4  # keeps a record that is drawn from wild priors finite
 # An anomaly's size has Cauchy tails, since a slipped digit can be of any size. Their half-width is the sum of these
 # multiples of a usual reading's sd and of the series' scale.
-ANOMALY_SDS, ANOMALY_SCALES = 5.0, 0.01
-_LEAST_CHANCE = 1e-200  # of an anomaly, so that no reading has a density of zero
+ANOMALY_SDS = 5.0
+ANOMALY_SCALES = 0.01
+_ROUNDING = 1e-12  # m2; rounds the corner of an absolute value, so that it has a slope
+_MIN_CHANCE = 1e-200  # of an anomaly, so that no reading has a density of zero
 
 
 class Shocks(NamedTuple):
@@ -87,36 +89,36 @@ class _Outcomes(NamedTuple):
         return (
             sound * (1 - self.abrupt_chance) * student,
             sound * self.abrupt_chance * normal,
-            (self.anomaly_chance + _LEAST_CHANCE) * cauchy,
+            (self.anomaly_chance + _MIN_CHANCE) * cauchy,
         )
 
     def draw(self, shocks: Shocks) -> Any:
         """Student's t is by Bailey's (1994) polar method, and a ratio of normals is Cauchy."""
-        stretch = self.tail_weight * (pt.sqr(shocks.first) + pt.sqr(shocks.second)) + _LEAST_CHANCE
+        stretch = self.tail_weight * (pt.sqr(shocks.first) + pt.sqr(shocks.second)) + _MIN_CHANCE
         usual = self.sd * shocks.first * pt.sqrt(pt.expm1(stretch) / stretch)
         abrupt = self.abrupt_mean + self.abrupt_sd * shocks.first
-        anomaly = self.anomaly_width * shocks.first / (shocks.second + _LEAST_CHANCE)
+        anomaly = self.anomaly_width * shocks.first / (shocks.second + _MIN_CHANCE)
         is_abrupt = 1 - shocks.uniform < (1 - self.anomaly_chance) * self.abrupt_chance
         return pt.switch(shocks.uniform < self.anomaly_chance, anomaly, pt.switch(is_abrupt, abrupt, usual))
 
 
 def _predict(row: Rows, now: Curves, size: Sizes, before: Filtered, noise_variance: Any, reach: Any) -> _Prediction:
     """The states at this row, from those at the row before."""
-    growing = row.accumulates * row.continues
+    is_growing = row.accumulates * row.continues
 
     # New errors are in proportion to the movement as corrected so far. In proportion to the model's own, a smooth
     # record would favour a model that moves too little, and forecasts would be low.
-    corrected_rate = 1 + growing * size.rate * before.rate
+    corrected_rate = 1 + is_growing * size.rate * before.rate
     variance_scale = pt.minimum(UNCORRECTED + (1 - UNCORRECTED) * pt.sqr(corrected_rate), MAX_VARIANCE_SCALE)
-    corrected_scale = now.scale + growing * before.offset
+    corrected_scale = now.scale + is_growing * before.offset
     scale = pt.sqrt(UNCORRECTED * pt.sqr(now.scale) + (1 - UNCORRECTED) * pt.sqr(corrected_scale))
 
     movement = now.model - before.model
-    under_lifts = growing * (movement - (now.under_old_load - before.under_old_load))
+    under_lifts = is_growing * (movement - (now.under_old_load - before.under_old_load))
     lift_correlation = row.continues * row.lift_correlation
     lift_correction = under_lifts * size.lift_response * lift_correlation * before.lift
     floor = row.accumulates * size.floor * scale * row.ageing
-    drive = growing * pt.sqrt(pt.sqr(movement + lift_correction) + 1e-12) + floor  # a smooth absolute value
+    drive = is_growing * pt.sqrt(pt.sqr(movement + lift_correction) + _ROUNDING) + floor
     walk = pt.sqr(size.walk) * scale * drive * pt.sqrt(variance_scale)
     walk += pt.sqr(row.timing * drive)
     walk += pt.sqr(LASTING * reach) * row.forgetting
@@ -156,6 +158,7 @@ def _after_jump(estimate: Estimate, reach: Any, departure: Any, noise_variance: 
 
 
 def _step(*values: Tensor, simulate: bool) -> Filtered:
+    """One row: predict its reading, weigh the four outcomes by their densities, and merge the states that they give."""
     given = iter(values)
     row = _take(Rows, given)
     now = _take(Curves, given)
@@ -169,7 +172,7 @@ def _step(*values: Tensor, simulate: bool) -> Filtered:
     estimate = predicted.estimate
     weights = [1, reach, 0, 0]
     mean = now.model + dot(weights, estimate.mean)
-    sd = pt.sqrt(dot(weights, estimate.with_reading(weights)) + noise_variance)
+    sd = pt.sqrt(dot(weights, estimate.covariances_with(weights)) + noise_variance)
 
     expected_movements = size.abrupt_rate * row.exposure
     abrupt_so_far = now.abrupt_size * row.first_share
@@ -190,8 +193,9 @@ def _step(*values: Tensor, simulate: bool) -> Filtered:
 
     departure = mean + innovation - now.model
     abrupt_movement = [abrupt_so_far, 0, 0, now.abrupt_size - abrupt_so_far]  # its mean, and its sd too
+    jump = outlier = anomaly / 2
     after = Estimate.merged(
-        [usual, abrupt, anomaly / 2, anomaly / 2 + (1 - row.is_read)],
+        [usual, abrupt, jump, outlier + (1 - row.is_read)],
         [
             estimate.given(weights, departure, noise_variance),
             estimate.shifted(abrupt_movement, abrupt_movement).given(weights, departure, noise_variance),
@@ -224,7 +228,8 @@ def _recurrence(simulate: bool) -> Recurrence:
     return Recurrence(partial(_step, simulate=simulate), len(Rows._fields), sequences, len(Sizes._fields), CARRIED)
 
 
-_FILTER, _SIMULATOR = _recurrence(simulate=False), _recurrence(simulate=True)
+_FILTER = _recurrence(simulate=False)
+_SIMULATOR = _recurrence(simulate=True)
 
 
 def run(table: Tensor, curves: Curves, sizes: Sizes, normals: Tensor | None = None) -> Filtered:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-LEAST_WEIGHT = 1e-12  # stands in for zero, and gives the normal density to rounding
+MIN_WEIGHT = 1e-12  # stands in for zero, and gives the normal density to rounding
 _NEARLY_NORMAL = 1e-4  # below this weight, differences of gamma functions lose more than a series does
 
 

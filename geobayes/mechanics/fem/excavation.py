@@ -1,4 +1,7 @@
-"""Half of a long excavation, dug stage by stage behind a wall that was wished into place."""
+"""Half of a long excavation, dug stage by stage behind a wall that was wished into place.
+
+x is from the wall, and negative in the pit. Node n has the unknowns 2 n, sideways, and 2 n + 1, downwards.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -7,129 +10,128 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from geobayes.mechanics.fem.body import Body, NoEquilibrium
-from geobayes.mechanics.fem.soil import Soil, Stress
+from geobayes.mechanics.fem.body import Body, Frame, NoEquilibrium
+from geobayes.mechanics.fem.strata import Strata
+from geobayes.mechanics.water import WATER_UNIT_WEIGHT
 
-WATER, ATMOSPHERE = 9.81, 101.3
-UNDRAINED = 0.495  # Poisson's ratio
-LEAST_STRESS = 5.0  # kPa; the effective stress below which soil gets no weaker or softer
-MOST_MOBILISED = 0.95  # of the strength, at rest
-ELEMENT, GROWTH = 2.4, 0.25  # m beside the wall; and more for each m away from it
+ELEMENT = 2.4  # m, beside the wall
+GROWTH = 0.25  # more for each m away from it
 STEPS = 3  # in each stage
+MIN_STEP = 0.01  # of a stage; a step that finds no equilibrium is halved down to this
+MM_PER_M = 1000
 
-type Numbers = Mapping[str, Any]
-
-
-class Ground:
-    """The layers' properties at each point of a body, and their stresses at rest."""
-
-    def __init__(self, layers: Sequence[Numbers], water_table: float, depth: np.ndarray) -> None:
-        bases = np.cumsum([layer["thickness"] for layer in layers])
-        self._layers, self._index = layers, np.searchsorted(bases, depth)
-        self.unit_weight, self.sand = self._of("unit_weight"), self._of("friction_angle") > 0
-        self.clay = self._of("su_ratio") > 0
-        weights = np.cumsum([layer["thickness"] * layer["unit_weight"] for layer in layers])
-        self.vertical = np.interp(depth, np.r_[0, bases], np.r_[0, weights])
-        self.water = WATER * (depth - water_table).clip(0)
-
-    def _of(self, key: str, otherwise: float = 0.0) -> np.ndarray:
-        return np.array([otherwise if layer.get(key) is None else layer[key] for layer in self._layers])[self._index]
-
-    def at_rest(self) -> Stress:
-        """K0 is Jaky's for sand unless it is given. It is moved towards 1 where the strength could not hold it."""
-        given = self._of("k0", np.nan)
-        k0 = np.where(np.isnan(given), np.where(self.sand, 1 - self._sine(), 0.5), given)
-        half = (1 - k0) * (self.vertical - self.water) / 2
-        strength, ratio = self._soil(self.vertical - self.water - half, half).strength, self._extension()
-        centre = strength * (1 - ratio) / (1 + ratio)
-        half = half.clip(centre - MOST_MOBILISED * strength, centre + MOST_MOBILISED * strength)
-        return Stress.at_rest(self._soil(self.vertical - self.water - half, half), half - self.vertical, half, centre)
-
-    def soil(self, stress: Stress, water: np.ndarray) -> Soil:
-        """Sand follows its effective stress, and clay keeps what it had at rest."""
-        return self._soil(-stress.mean - water, np.hypot(*stress.parts.sum(axis=1)))
-
-    def _extension(self) -> np.ndarray:
-        return np.where(self.clay, self._of("extension_ratio", 1.0), 1.0)
-
-    def _sine(self) -> np.ndarray:
-        return np.sin(np.radians(self._of("friction_angle")))
-
-    def _soil(self, centre: np.ndarray, radius: np.ndarray) -> Soil:
-        before, minor = (self.vertical - self.water).clip(LEAST_STRESS), (centre - radius).clip(LEAST_STRESS)
-        of_sand = self._of("modulus_number") * ATMOSPHERE * (minor / ATMOSPHERE) ** self._of("modulus_exponent", 0.5)
-        kinds, poisson = [self.clay, self.sand], np.where(self.clay, UNDRAINED, self._of("poisson", 0.3))
-        modulus = np.select(kinds, [self._of("modulus_ratio") * before, of_sand], self._of("modulus"))
-        strengths = [
-            self._of("su_ratio") * before * (1 + self._extension()) / 2,
-            centre.clip(LEAST_STRESS) * self._sine(),
-        ]
-        elastic = np.where(self.sand, 1.5e-5, 1.5 * self._of("small_strain", 1e-5))  # shear, from axial strain
-        elastic = np.where(self.clay | self.sand, elastic, 1.0)
-        return Soil(modulus / (2 + 2 * poisson), poisson, np.select(kinds, strengths, 10 * modulus), elastic)
+type Design = Mapping[str, Any]  # an `FEMExcavation` as plain data, with a number for each prior
 
 
-def grid(design: Numbers) -> tuple[np.ndarray, np.ndarray]:
-    """Lines at the wall, its toe, every layer's base and every stage; x is from the wall, and negative in the pit."""
-    size, growth = ELEMENT / design["refinement"], GROWTH / design["refinement"]
-    bases, toe = np.cumsum([layer["thickness"] for layer in design["layers"]]), design["wall"]["length"]
+def dig(design: Design, depths: Sequence[float], distances: Sequence[float]) -> dict[str, np.ndarray]:
+    """(stage, place), in mm: the wall's `deflection` towards the pit at `depths`, and `settlement` at `distances`."""
+    section = _Section(design)
+    deflections = []
+    settlements = []
+    for stage in design["stages"]:
+        section.dig_to(stage["depth"], STEPS * design["refinement"])
+        deflections.append(section.deflection(depths))
+        settlements.append(section.settlement(distances))
+        for support in stage["supports"]:
+            section.add_support(support["depth"], support["stiffness"])
+    return {"deflection": np.array(deflections), "settlement": np.array(settlements)}
 
-    def away(length: float) -> np.ndarray:
+
+class _Section:
+    """The soil, the wall and its supports, as they stand."""
+
+    def __init__(self, design: Design) -> None:
+        self.body = Body(*grid(design))
+        x, z = self.body.nodes
+        wall = design["wall"]
+        self.wall_nodes = np.flatnonzero((x == 0) & (z <= wall["length"] + 1e-6))
+        self.wall_shape = CubicSpline(z[self.wall_nodes], np.eye(len(self.wall_nodes)), bc_type="natural")
+        axial = wall["modulus"] * wall["thickness"]
+        stiffness = beam(z[self.wall_nodes], axial * wall["thickness"] ** 2 / 12, axial)
+        self.frame = Frame(np.r_[2 * self.wall_nodes, 2 * self.wall_nodes + 1], stiffness)
+        is_base = z == z.max()
+        self.is_fixed = np.c_[(x == x.min()) | (x == x.max()) | is_base, is_base].ravel()
+
+        self.strata = Strata(design["layers"], design["water_table"], self.body.points[1])
+        self.stress = self.strata.at_rest()
+        self.pore_pressure = self.strata.pore_pressure
+        self.displacement = np.zeros(self.body.size)
+        self.frame_forces = np.zeros(self.body.size)
+
+    def dig_to(self, depth: float, steps: float) -> None:
+        """Release what the dug soil held, in `steps`. The water in sand under the pit is lowered to its floor."""
+        body = self.body
+        x, z = body.points
+        present = (x > 0) | (z > depth)
+        free = body.held_by(present) & ~self.is_fixed
+        weight = body.weight(self.strata.unit_weight * present)
+        released = weight - body.forces(self.stress, present) - self.frame_forces
+        lowered = np.minimum(self.pore_pressure, WATER_UNIT_WEIGHT * (z - depth).clip(0))
+        drawdown = np.where(self.strata.is_sand & (x < 0), self.pore_pressure - lowered, 0.0)
+
+        done = 0.0
+        share = 1 / steps
+        rate = np.zeros(body.size)  # of displacement in the last step, for a first guess at the next
+        while done < 1 - 1e-9:
+            share = min(share, 1 - done)
+            load = weight - (1 - done - share) * released - self.frame_forces
+            before = self.stress.shifted(share * drawdown)
+            soil = self.strata.soil(self.stress, self.pore_pressure)
+            try:
+                step, self.stress = body.settle(soil, before, present, free, load, share * rate, self.frame)
+            except NoEquilibrium as error:
+                share /= 2
+                if share < MIN_STEP:
+                    raise NoEquilibrium(f"while digging to {depth:g} m, {error}") from None
+                continue
+            self.frame_forces[self.frame.joints] += self.frame.stiffness @ step[self.frame.joints]
+            self.displacement = self.displacement + step
+            self.pore_pressure = self.pore_pressure - share * drawdown
+            done += share
+            rate = step / share
+
+    def add_support(self, depth: float, stiffness: float) -> None:
+        """A spring that resists only the movement from now on."""
+        shape = np.r_[self.wall_shape(depth), np.zeros(len(self.wall_nodes))]
+        self.frame = Frame(self.frame.joints, self.frame.stiffness + stiffness * np.outer(shape, shape))
+
+    def deflection(self, depths: Sequence[float]) -> np.ndarray:
+        return -MM_PER_M * self.wall_shape(depths) @ self.displacement[2 * self.wall_nodes]
+
+    def settlement(self, distances: Sequence[float]) -> np.ndarray:
+        x, z = self.body.nodes
+        surface = np.flatnonzero((z == 0) & (x >= 0))
+        return MM_PER_M * np.interp(distances, x[surface], self.displacement[2 * surface + 1])
+
+
+def grid(design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """The x and z of the grid lines: at the wall, its toe, every layer's base and every stage, and between them."""
+    size = ELEMENT / design["refinement"]
+    growth = GROWTH / design["refinement"]
+
+    def away_from_wall(length: float) -> np.ndarray:
         first = size / 2
-        count = np.ceil(np.log1p(growth * length / first) / growth)
-        return np.expm1(np.linspace(0, np.log1p(growth * length / first), int(count) + 1)) * first / growth
+        log_stretch = np.log1p(growth * length / first)
+        count = int(np.ceil(log_stretch / growth))
+        return np.expm1(np.linspace(0, log_stretch, count + 1)) * first / growth
 
-    lines = np.unique(np.round([0, toe, *bases, *(stage["depth"] for stage in design["stages"])], 6))
-    counts = np.ceil(np.diff(lines) / (size + growth * (lines[:-1] - toe).clip(0)) - 1e-9).astype(int)
-    zs = [np.linspace(*pair, count + 1)[1:] for pair, count in zip(pairwise(lines), counts, strict=True)]
-    return np.r_[-away(design["width"] / 2)[:0:-1], away(design["extent"])], np.concatenate([[0.0], *zs])
+    toe = design["wall"]["length"]
+    bases = np.cumsum([layer["thickness"] for layer in design["layers"]])
+    needed = np.unique(np.round([0, toe, *bases, *(stage["depth"] for stage in design["stages"])], 6))
+    counts = np.ceil(np.diff(needed) / (size + growth * (needed[:-1] - toe).clip(0)) - 1e-9).astype(int)
+    zs = [np.linspace(top, base, count + 1)[1:] for (top, base), count in zip(pairwise(needed), counts, strict=True)]
+    in_pit = -away_from_wall(design["width"] / 2)[:0:-1]
+    return np.r_[in_pit, away_from_wall(design["extent"])], np.concatenate([[0.0], *zs])
 
 
 def beam(depths: np.ndarray, bending: float, axial: float) -> np.ndarray:
     """An Euler-Bernoulli beam's stiffness for its nodes' sideways, and then vertical, movement. No node is clamped."""
     # Between loaded nodes it bends as a natural cubic spline, whose curvature is linear.
-    curvature, lengths = CubicSpline(depths, np.eye(len(depths)), bc_type="natural")(depths, 2), np.diff(depths)
-    middle, change = (curvature[1:] + curvature[:-1]) / 2, np.diff(curvature, axis=0)
+    lengths = np.diff(depths)
+    curvature = CubicSpline(depths, np.eye(len(depths)), bc_type="natural")(depths, 2)
+    middle = (curvature[1:] + curvature[:-1]) / 2
+    change = np.diff(curvature, axis=0)
     sideways = bending * ((middle.T * lengths) @ middle + (change.T * lengths) @ change / 12)
     stretch = np.diff(np.eye(len(depths)), axis=0)
-    return np.block([[sideways, 0 * sideways], [0 * sideways, axial * (stretch.T / lengths) @ stretch]])
-
-
-def dig(design: Numbers, depths: Sequence[float], distances: Sequence[float]) -> dict[str, np.ndarray]:
-    """(stage, place), in mm: the wall's `deflection` towards the pit at `depths`, and `settlement` at `distances`."""
-    body, wall = Body(*grid(design)), design["wall"]
-    (x, z), (point_x, point_z) = body.nodes, body.points
-    on_wall, on_top = np.flatnonzero((x == 0) & (z <= wall["length"] + 1e-6)), np.flatnonzero((z == 0) & (x >= 0))
-    shape = CubicSpline(z[on_wall], np.eye(len(on_wall)), bc_type="natural")
-    joints, rigidity = np.r_[2 * on_wall, 2 * on_wall + 1], wall["modulus"] * wall["thickness"]
-    frame = beam(z[on_wall], rigidity * wall["thickness"] ** 2 / 12, rigidity)
-    fixed = np.c_[(x == x.min()) | (x == x.max()) | (z == z.max()), z == z.max()].ravel()
-
-    ground = Ground(design["layers"], design["water_table"], point_z)
-    stress, water, moved, in_frame = ground.at_rest(), ground.water, np.zeros(body.size), np.zeros(body.size)
-    found: dict[str, list[np.ndarray]] = {"deflection": [], "settlement": []}
-    for stage in design["stages"]:
-        present = (point_x > 0) | (point_z > stage["depth"])
-        free, weight = body.held_by(present) & ~fixed, body.weight(ground.unit_weight * present)
-        released = weight - body.forces(stress, present) - in_frame
-        lowered = np.minimum(water, WATER * (point_z - stage["depth"]).clip(0))
-        drop = np.where(ground.sand & (point_x < 0), water - lowered, 0.0)
-        done, share, pace = 0.0, 1 / (STEPS * design["refinement"]), np.zeros(body.size)
-        while done < 1 - 1e-9:
-            share = min(share, 1 - done)
-            load, before = weight - (1 - done - share) * released - in_frame, stress.shifted(share * drop)
-            try:
-                soil = ground.soil(stress, water)
-                step, stress = body.settle(soil, before, present, free, load, share * pace, (joints, frame))
-            except NoEquilibrium as error:
-                if (share := share / 2) < 0.01:
-                    raise NoEquilibrium(f"while digging to {stage['depth']:g} m, {error}") from None
-                continue
-            in_frame[joints] += frame @ step[joints]
-            moved, water, done, pace = moved + step, water - share * drop, done + share, step / share
-        found["deflection"].append(-1000 * shape(depths) @ moved[2 * on_wall])
-        found["settlement"].append(1000 * np.interp(distances, x[on_top], moved[2 * on_top + 1]))
-        for support in stage["supports"]:
-            at = np.r_[shape(support["depth"]), np.zeros(len(on_wall))]
-            frame = frame + support["stiffness"] * np.outer(at, at)
-    return {name: np.array(rows) for name, rows in found.items()}
+    vertical = axial * (stretch.T / lengths) @ stretch
+    return np.block([[sideways, np.zeros_like(sideways)], [np.zeros_like(sideways), vertical]])

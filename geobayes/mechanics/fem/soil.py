@@ -15,7 +15,8 @@ FAILURE_RATIO = 0.9
 _CORNERS = np.r_[0, np.geomspace(0.04, 1 / (1 - FAILURE_RATIO), 11)]
 _SLOPES = np.r_[1, np.diff(_CORNERS / (1 + FAILURE_RATIO * _CORNERS)) / np.diff(_CORNERS), 0]
 SHARES = -np.diff(_SLOPES)  # of the stiffness, for each part
-_LEAST_TANGENT = 1e-5  # of the elastic one; it keeps the matrix positive and does not enter the stress
+_MAX_LINEAR = 0.5  # of the strength, that the small-strain range may take
+_MIN_TANGENT = 1e-5  # of the elastic one; it keeps the matrix positive and does not enter the stress
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Soil:
 
     def radii(self) -> np.ndarray:
         """(part, point): where each part yields. They add up to the strength."""
-        linear = np.minimum(self.elastic * self.shear / self.strength, 0.5)
+        linear = np.minimum(self.elastic * self.shear / self.strength, _MAX_LINEAR)
         return SHARES[:, None] * (linear + (1 - linear) * _CORNERS[:, None]) * self.strength
 
 
@@ -46,9 +47,8 @@ class Stress:
     @classmethod
     def at_rest(cls, soil: Soil, mean: np.ndarray, half_difference: np.ndarray, centre: Any = 0.0) -> "Stress":
         """Every part is equally near to yielding, so the first strain in any direction meets the full stiffness."""
-        return cls(
-            mean, soil.radii() * (np.array([half_difference - centre, 0 * mean]) / soil.strength)[:, None], centre
-        )
+        mobilised = np.array([half_difference - centre, 0 * mean]) / soil.strength
+        return cls(mean, soil.radii() * mobilised[:, None], centre)
 
     def total(self) -> np.ndarray:
         first, second = self.parts.sum(axis=1)
@@ -59,18 +59,22 @@ class Stress:
 
 
 def respond(soil: Soil, radii: np.ndarray, before: Stress, strain: np.ndarray) -> tuple[Stress, np.ndarray]:
-    """The stress after a step of `strain` (point, 3), by radial return; and what `tangent` needs."""
+    """The stress after a step of `strain` (point, 3), by radial return; and the factor that scaled each part."""
     trial = before.parts + (SHARES[:, None] * soil.shear) * strain.T[1:, None]
-    kept = np.minimum(radii / (np.sqrt(trial[0] ** 2 + trial[1] ** 2) + 1e-100), 1.0)
-    return Stress(before.mean + soil.shear / (1 - 2 * soil.poisson) * strain[:, 0], trial * kept, before.centre), kept
+    returned = np.minimum(radii / (np.sqrt(trial[0] ** 2 + trial[1] ** 2) + 1e-100), 1.0)
+    mean = before.mean + soil.shear / (1 - 2 * soil.poisson) * strain[:, 0]
+    return Stress(mean, trial * returned, before.centre), returned
 
 
-def tangent(soil: Soil, radii: np.ndarray, stress: Stress, kept: np.ndarray) -> np.ndarray:
+def tangent(soil: Soil, radii: np.ndarray, stress: Stress, returned: np.ndarray) -> np.ndarray:
     """(point, 3, 3): the exact derivative of that step."""
-    stiffness = SHARES[:, None] * soil.shear * kept
-    lost, (first, second) = stiffness * (kept < 1) / (radii**2 + 1e-100), stress.parts
-    matrix, whole = np.zeros((len(soil.shear), 3, 3)), stiffness.sum(axis=0) + _LEAST_TANGENT * soil.shear
+    stiffness = SHARES[:, None] * soil.shear * returned
+    whole = stiffness.sum(axis=0) + _MIN_TANGENT * soil.shear
+    lost = stiffness * (returned < 1) / (radii**2 + 1e-100)  # a part that yields has none along its own stress
+    first, second = stress.parts
+    matrix = np.zeros((len(soil.shear), 3, 3))
     matrix[:, 0, 0] = soil.shear / (1 - 2 * soil.poisson)
-    matrix[:, 1, 1], matrix[:, 2, 2] = whole - (lost * first**2).sum(axis=0), whole - (lost * second**2).sum(axis=0)
+    matrix[:, 1, 1] = whole - (lost * first**2).sum(axis=0)
+    matrix[:, 2, 2] = whole - (lost * second**2).sum(axis=0)
     matrix[:, 1, 2] = matrix[:, 2, 1] = -(lost * first * second).sum(axis=0)
     return matrix

@@ -13,6 +13,7 @@ from geobayes.readers.tables.header import find_headers, rename_hint, words
 from geobayes.readers.tables.opening import open_table
 from geobayes.readers.tables.reader import Table, read_sheets
 from geobayes.readers.tables.source import Column, names
+from geobayes.records.notices import Code, texts_of
 
 MAX_START = 30.0  # m; a "z" that starts beyond this is no depth of a CPT or a vane
 MIN_RESTART = 0.5  # m; a CPT's depth that goes back by more is that of the next sounding
@@ -72,7 +73,7 @@ def _sheet(table: Table, name: str, quantity: str, is_depth_stated: bool, notes:
         raise NoSuchTests(f"has no column {quantity}; {rename_hint(quantity, 'its header')}", place="header")
     if not table.columns.keys() & {"depth", "corrected_depth", "elevation"}:
         raise InputError(f"has no column depth; {rename_hint('depth', 'its header')}", place="header")
-    notes += [note for note in table.notes if "were not used" not in note]
+    notes += texts_of(table.notices_but(Code.UNUSED_COLUMNS))
     if table.blank:
         notes.append(f"{len(table.blank)} rows of {name} have no place, depth or result.")
 

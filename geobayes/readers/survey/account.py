@@ -1,9 +1,9 @@
 """The account of how a file was read, for `geobayes check` and the report."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from geobayes._utils.errors import listed
+from geobayes.records.readings import ColumnRole, FileAccount
 
 MAX_LISTED = 4  # places or plates that share one entry
 
@@ -23,14 +23,14 @@ class Account:
     def add_step(self, sentence: str, plate: str = "") -> None:
         self.steps.setdefault(sentence, []).extend([plate] if plate else [])
 
-    def summary(self, notes: list[str]) -> dict[str, Any]:
-        """The summary's `readings_account`. `notes` are the warnings that the reading gave."""
+    def finished(self, notes: list[str]) -> FileAccount:
+        """`notes` are the warnings that the reading gave."""
         columns = [
-            {"place": _places(places), "header": header, "role": use, "unit": unit}
+            ColumnRole(_places(places), header, use, unit)
             for (header, use, unit), places in sorted(self.columns.items(), key=lambda entry: _order(entry[1][0]))
         ]
         steps = [for_plates(text, plates) for text, plates in self.steps.items()]
-        return {"columns": columns, "steps": steps, "notes": list(notes)}
+        return FileAccount(columns, steps, list(notes))
 
 
 def for_plates(sentence: str, plates: list[str]) -> str:

@@ -17,7 +17,7 @@ from geobayes.readers.tables.grid import Grid, Line
 from geobayes.readers.tables.header import header_text
 from geobayes.readers.tables.opening import Opened
 
-FEWEST_DEPTHS = 5  # fewer numbers in a row are not taken for a tube's depths
+MIN_DEPTHS = 5  # fewer numbers in a row are not taken for a tube's depths
 LONGEST_TUBE = 500.0  # in m or feet; larger numbers are not depths
 _DEPTH = re.compile(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?) ?(m|ft)?")
 _BRACKETED = re.compile(r"[(\[]\s*(mm|cm|in|inch|inches)\s*[)\]]")
@@ -53,7 +53,7 @@ def _layout(grid: Grid) -> tuple[int, bool] | None:
         if _are_depths(header[1:]) and any(cells.is_date(row[0]) for row in lines[index + 1 : index + 3]):
             return index, True
         dates = [cell for cell in header[1:] if cell is not None]
-        first_cells = [row[0] for row in lines[index + 1 : index + 1 + FEWEST_DEPTHS]]
+        first_cells = [row[0] for row in lines[index + 1 : index + 1 + MIN_DEPTHS]]
         if dates and all(map(cells.is_date, dates)) and below and _are_depths(first_cells):
             return index, False
     return None
@@ -63,7 +63,7 @@ def _are_depths(typed: list[Any]) -> bool:
     """Whether these are enough numbers, all rising or all falling."""
     matches = [_DEPTH.fullmatch(header_text(cell)) for cell in typed if cell is not None]
     depths = [float(match[1].replace(",", ".")) for match in matches if match]
-    if len(depths) < max(len(matches), FEWEST_DEPTHS) or max(map(abs, depths)) > LONGEST_TUBE:
+    if len(depths) < max(len(matches), MIN_DEPTHS) or max(map(abs, depths)) > LONGEST_TUBE:
         return False
     return abs(np.sign(np.diff(depths)).sum()) == len(depths) - 1
 

@@ -16,9 +16,12 @@ from geobayes.readers.tables.grid import Line
 from geobayes.readers.tables.header import Header, Match, find_headers, rename_hint, words
 from geobayes.readers.tables.opening import Opened, open_table
 from geobayes.readers.tables.source import Column, option
+from geobayes.records.notices import Code, Notice, reading_notices
+
+_NEAR_SPELLING = 0.8  # difflib's ratio, from which a header is taken for a slip
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
     """The wanted columns that were found, by name; where each row stood; and what the reader should be told."""
 
@@ -26,11 +29,18 @@ class Table:
     columns: dict[str, list[Any]] = field(default_factory=dict)
     units: dict[str, str | None] = field(default_factory=dict)  # as the source gave them
     places: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     blank: list[str] = field(default_factory=list)  # the places of rows that hold numbers, but none that is wanted
     headers: dict[str, str] = field(default_factory=dict)  # as typed
     spare: list[list[str]] = field(default_factory=list)  # other columns whose cells repeat, as names do
     sheet: str = ""
+    date_fault: InputError | None = None  # why a column of dates was left out
+
+    def note(self, text: str, code: Code = Code.READINGS) -> None:
+        self.notices.append(Notice(code, text))
+
+    def notices_but(self, code: Code) -> list[Notice]:
+        return [notice for notice in self.notices if notice.code is not code]
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(cause, file=self.source, place=self.places[row])
@@ -58,12 +68,12 @@ def read_sheets(source: Any, wanted: Sequence[Column], needed: str, content: byt
 
 
 def _read(opened: Opened, header: Header, wanted: Sequence[Column]) -> Table:
-    table = Table(opened.name, notes=list(opened.notes), sheet=header.grid.sheet)
+    table = Table(opened.name, notices=reading_notices(opened.notes), sheet=header.grid.sheet)
     matches = [match for match in header.matches if match.column.holds != "label"]
     numeric = [match for match in matches if match.column.holds == "number"]
     body, unit_row = _body(table, header, numeric)
     table.places.extend(body.places())
-    table.notes.extend(body.hidden_note())
+    table.notices += reading_notices(body.hidden_note())
 
     for match in matches:
         table.headers.setdefault(match.column.name, match.text)
@@ -98,7 +108,7 @@ def _body(table: Table, header: Header, numeric: list[Match]) -> tuple[Body, dic
         if not rows and filled and all(_is_unit(cell, by_position[at].column) for at, cell in filled.items()):
             unit_row = {at: cell.strip("()[] ") for at, cell in filled.items()}
         elif _is_remark(row):
-            table.notes.append(passed_over(grid, (number, row)))
+            table.note(passed_over(grid, (number, row)))
         elif filled:
             rows.append((number, row))
         else:
@@ -141,7 +151,7 @@ def _add_numbers(table: Table, opened: Opened, body: Body, numeric: list[Match],
         f"{match.column.name} in {match.column.unit}" for match in bare if match.column.unit and not match.column.extra
     )
     if taken and opened.is_file:
-        table.notes.append(f"The readings' header gives no unit, so the documented one applies: {taken}.")
+        table.note(f"The readings' header gives no unit, so the documented one applies: {taken}.")
 
     marks = columns.decimal_marks(body, typed.values())
     convert = partial(cells.numbers, stated=opened.options.decimal, elsewhere=marks)
@@ -161,7 +171,8 @@ def _add_dates(table: Table, opened: Opened, body: Body, match: Match) -> None:
     try:
         parsed = columns.parse(body, match.text, body.column(match.position), convert, tolerant=False)
     except InputError as fault:
-        table.notes.append(dates_left_out(fault))
+        table.date_fault = fault
+        table.note(dates_left_out(fault), Code.DATES_LEFT_OUT)
     else:
         table.columns[match.column.name] = parsed.values
 
@@ -184,9 +195,9 @@ def _note_unused(table: Table, header: Header, body: Body, wanted: Sequence[Colu
     ]
     for text in unused:
         for word in words(text).split():
-            near = get_close_matches(word, absent, n=1, cutoff=0.8)
+            near = get_close_matches(word, absent, n=1, cutoff=_NEAR_SPELLING)
             if near:
                 cause = f"column {text!r} is not recognised; if it is the {near[0]}, {rename_hint(near[0], text)}"
                 raise InputError(cause, place=header.place)
     if unused:
-        table.notes.append(f"These columns of the readings were not used: {', '.join(map(repr, unused))}.")
+        table.note(f"These columns of the readings were not used: {', '.join(map(repr, unused))}.", Code.UNUSED_COLUMNS)

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator
 
-from geobayes._utils.errors import InputError
-from geobayes._utils.spec import Named, Spec
+from geobayes._utils.errors import InputError, Keys
+from geobayes._utils.spec import Named, Spec, parts
 
 
 def _known_encoding(name: str) -> str:
@@ -125,3 +125,8 @@ SETTLEMENT_NAMES = names(
 def option(key: str, example: str) -> str:
     """How to set a `ReadingsFile` option, for a message."""
     return f'set {key} = "{example}" for the readings (--{key.replace("_", "-")} on the command line)'
+
+
+def files_of(specification: Spec) -> dict[Keys, ReadingsFile]:
+    """Every file that it names."""
+    return {keys: part for keys, part in parts(specification) if isinstance(part, ReadingsFile)}

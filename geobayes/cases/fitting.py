@@ -1,0 +1,117 @@
+"""The one routine that fits every kind: sample, interpret, assemble the trace, and check it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geobayes._utils.blas import single_threaded_blas
+from geobayes._utils.versions import versions
+from geobayes.cases.analysis import Findings, FitPlan, ReadingDraws, analysis_of
+from geobayes.cases.base import Case
+from geobayes.cases.plausible import input_notices
+from geobayes.inference import checks
+from geobayes.inference.sampling import Run, Target, sample_posterior, simulate_prior
+from geobayes.inference.settings import Sampler
+from geobayes.records.diagnostics import Diagnostics
+from geobayes.records.fits import FitResult
+from geobayes.records.notices import Code, Notice
+from geobayes.records.readings import Readings
+
+
+def fit_readings(case: Case, readings: Readings[Any], sampler: Sampler, seed: int) -> FitResult:
+    """A fit whose limits only its own draws have judged; `assessment` does the rest."""
+    with single_threaded_blas():
+        plan = analysis_of(case).plan_fit(readings, sampler, seed)
+        run, prior = _draw(plan, sampler)
+        findings = plan.interpret(run, prior)
+    run = findings.run or run
+    groups = _trace_groups(plan, run, prior, findings)
+    diagnostics = checks.with_checks(run.diagnostics, groups, _relative_ess(run))
+    notices = [
+        *_verdict(diagnostics),
+        *checks.failed_checks(diagnostics),
+        *findings.notices,
+        *input_notices(case.inputs()),
+        *readings.notices,
+    ]
+    return FitResult(
+        trace=xr.DataTree.from_dict(groups),
+        readings=replace(readings, source=Path(readings.source).name),
+        parameters=run.parameters,
+        diagnostics=diagnostics,
+        forecasts=findings.forecasts,
+        prior_forecasts=findings.prior_forecasts,
+        details=findings.details,
+        limits=findings.limits,
+        sweeps=[],
+        fit_notices=notices,
+        limit_notices=[],
+        converged=not diagnostics.failures,
+        seed=seed,
+        versions=versions(),
+    )
+
+
+def _draw(plan: FitPlan, sampler: Sampler) -> tuple[Run, Run]:
+    """The draws of the posterior and of the prior. Where the plan lacks one, the other stands for it."""
+    posterior = sample_posterior(plan.posterior, sampler) if plan.posterior else None
+    prior = simulate_prior(plan.prior, sampler) if isinstance(plan.prior, Target) else plan.prior
+    either = posterior or prior
+    assert either is not None
+    return either, prior or either
+
+
+def _trace_groups(plan: FitPlan, run: Run, prior: Run, findings: Findings) -> dict[str, xr.Dataset]:
+    groups = {"sample_stats": run.sample_stats, "posterior": run.posterior}
+    if plan.posterior and plan.prior:
+        groups["prior"] = prior.posterior[list(plan.posterior.parameters)]
+    if findings.at_readings:
+        groups |= _reading_groups(findings.at_readings)
+    return groups | dict(findings.groups)
+
+
+def _reading_groups(draws: ReadingDraws) -> dict[str, xr.Dataset]:
+    """The trace's groups that have a value for each reading."""
+    observations = {"observation": _numbered(draws.labels)}
+    arrays = {
+        "prior_predictive": draws.prior_predictive,
+        "posterior_predictive": draws.posterior_predictive,
+        "log_likelihood": draws.log_likelihood,
+    }
+    groups = {}
+    for name, array in arrays.items():
+        coords = {"chain": np.arange(array.shape[0]), "draw": np.arange(array.shape[1]), **observations}
+        variables = {"reading": (("chain", "draw", "observation"), array)}
+        groups[name] = xr.Dataset(variables, coords, attrs=draws.attributes.get(name))
+    groups["observed_data"] = xr.Dataset({"reading": ("observation", draws.observed)}, observations)
+    return groups
+
+
+def _numbered(labels: Sequence[str]) -> list[str]:
+    """Labels that come again get their count, since a coordinate must be unique."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for label in labels:
+        seen[label] += 1
+        unique.append(f"{label} ({seen[label]})" if seen[label] > 1 else label)
+    return unique
+
+
+def _relative_ess(run: Run) -> float:
+    """The parameters' mean effective sample size, over the number of draws."""
+    sizes = [parameter.mixing.ess for parameter in run.parameters.values() if parameter.mixing.ess]
+    if not sizes:
+        return 1.0
+    return min(float(np.mean(sizes)) / run.sample_stats["diverging"].size, 1.0)
+
+
+def _verdict(diagnostics: Diagnostics) -> list[Notice]:
+    if not diagnostics.failures:
+        return []
+    text = f"The fit did not converge, even with more effort: {'; '.join(diagnostics.failures)}. Do not rely on it."
+    return [Notice(Code.NOT_CONVERGED, text)]

@@ -1,0 +1,45 @@
+"""What each settlement kind gives the shared model: its soil as sublayers, and where its instruments sit in them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pytensor.tensor import TensorVariable as Tensor
+
+from geobayes.mechanics import consolidation
+from geobayes.mechanics.consolidation import Column, State, Steps
+
+REFERENCE_LOAD = 100.0  # kPa, under which a ground's compressibility is stated
+FREE_FLOW = 1e6  # the conductance, in m/day/kPa, of a drain with no well resistance
+
+
+class Probes(NamedTuple):
+    """An instrument reads strain @ `on_strain` + pressure @ `on_pressure` + vacuum x `on_vacuum` + `constant`.
+
+    The matrices are (sublayer, instrument). All but the first are None where there are no piezometers.
+    """
+
+    on_strain: Tensor
+    on_pressure: Tensor | None = None
+    on_vacuum: Tensor | None = None
+    constant: Tensor | None = None
+
+
+class OldLoad(NamedTuple):
+    """Settlement that no recorded lift causes. It follows the hyperbola, final x t / (t + half_time)."""
+
+    final: Tensor  # m
+    half_time: Tensor  # days
+
+    def settlement(self, days: Tensor) -> Tensor:
+        return self.final * days / (days + self.half_time)
+
+
+@dataclass(frozen=True)
+class Ground:
+    """`consolidate` may be replaced by a quicker routine that the column allows."""
+
+    column: Column
+    probes: Probes
+    consolidate: Callable[[Column, Steps], State] = consolidation.consolidate
+    old_load: OldLoad | None = None

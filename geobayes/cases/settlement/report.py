@@ -1,0 +1,149 @@
+"""A settlement case's report: the forecast against time, the outlook, and how the record has behaved."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from matplotlib.figure import Figure
+
+from geobayes.cases import days
+from geobayes.cases.analysis import analysis_of
+from geobayes.cases.reporter import Drawing, Reporter
+from geobayes.cases.settlement import record_tables
+from geobayes.cases.settlement.figures import against_time, outlook
+from geobayes.cases.settlement.load_history import LoadHistory
+from geobayes.cases.settlement.records import ForecastPlace, Hindcast, SettlementDetails
+from geobayes.cases.settlement.spec import SETTLEMENT, ULTIMATE, SettlementCase
+from geobayes.inference.settings import read_sampler
+from geobayes.reporting import forecast_tables, reading_tables
+from geobayes.reporting.blocks import Headline, Paragraph, Section, Table
+from geobayes.reporting.numbers import series_name
+from geobayes.reporting.view import Timeline
+
+HINDCASTS_FROM = (0.5, 0.75)  # shares of the record's time span
+
+
+class SettlementReporter[C: SettlementCase](Reporter[C]):
+    is_time_series = True
+
+    @property
+    def details(self) -> SettlementDetails:
+        assert isinstance(self.fit.details, SettlementDetails)
+        return self.fit.details
+
+    def forecast_figure(self) -> Figure:
+        return against_time(self.fit, self.details, self.timeline())
+
+    def outlook_figure(self) -> Figure | None:
+        return outlook(self.fit, self.details, self.timeline())
+
+    figures: ClassVar[Mapping[str, Drawing]] = {
+        **Reporter.figures,
+        "forecast": forecast_figure,
+        "outlook": outlook_figure,
+    }
+
+    def leading(self) -> Sequence[str]:
+        return SETTLEMENT, ULTIMATE
+
+    def timeline(self) -> Timeline:
+        load = LoadHistory(self.case, self.fit.readings)
+        origin = self.fit.readings.context.origin
+        return Timeline(
+            at=load.corner_days,
+            x=load.corner_days,
+            x_label=f"Days from {days.date_part(origin)}" if origin else "Days",
+            load=load.fill(load.corner_days).tolist() if load.is_known else [],
+            load_label="Fill (m)",
+        )
+
+    def assumptions(self) -> list[str]:
+        return [
+            "The forecast holds only for the fill shown. Settlement is counted downwards.",
+            "The band allows for a drift between model and ground, for a next lift that acts unlike the last, and for "
+            "abrupt movements. By default their sizes are learnt from the record, starting from those of real plates "
+            "with at most 2.5 years of readings. Longer forecasts rest on the creep law.",
+            f"The ultimate settlement includes creep up to day {self.case.design_life:g}. The residual settlement is "
+            "what would follow up to then if the fill were brought to its permanent thickness on the day shown, with "
+            "no credit for rebound and no further abrupt movement. The degree of consolidation is of primary "
+            "settlement under the greatest load.",
+            "Lateral movement and stability are not checked.",
+        ]
+
+    def headlines(self) -> list[Headline]:
+        places = self.details.rests_on_priors or []
+        from_priors = [each for each in self.fit.forecasts if ForecastPlace(each.quantity, each.when) in places]
+        return forecast_tables.headlines(self.view, from_priors)
+
+    def forecast_table(self) -> Table:
+        baselines: dict[str, dict[forecast_tables.Place, float]] = {}
+        for each in self.details.observational:
+            baselines.setdefault(each.method, {})[each.instrument or each.quantity, each.at] = each.value
+        return forecast_tables.forecasts(self.view, baselines)
+
+    def reading_table(self) -> Table:
+        readings = self.fit.readings
+        return reading_tables.readings(readings.rows, self.view.axis, self.view.label, readings.context.fill)
+
+    def sections(self) -> list[Section]:
+        about_baselines = Paragraph(
+            "Asaoka's method (ten intervals) and the hyperbola extrapolate the readings since the last lift. They have "
+            "no band, and give nothing past a further lift or where the readings do not level off.",
+            quiet=True,
+        )
+        caption = "What remains, against the day on which the fill is brought to its permanent thickness."
+        return [
+            self.reliability_section(),
+            self.ground_section(),
+            self.forecast_section(
+                about_baselines if self.fit.readings.rows else None, self.picture("outlook", caption)
+            ),
+            self._hindcast_section(),
+            self._irregular_section(),
+            self.history_section(),
+            self.parameter_section(),
+        ]
+
+    def _hindcast_section(self) -> Section:
+        title = "How earlier forecasts turned out"
+        hindcasts = self._hindcasts()
+        if not hindcasts:
+            return Section(title, [])
+
+        def label(day: float) -> str:
+            """The date alone, where there is one, so that the table fits the page."""
+            return days.date_of(day, self.fit.readings.context.origin) or self.view.label(day)
+
+        table = record_tables.hindcast_table("Quantity", [(series_name(h.forecast), h) for h in hindcasts], label)
+        explanation = Paragraph(
+            "Each forecast is from a new fit to the readings up to that day, with the later fill known. Asaoka's "
+            "method and the hyperbola give none past a further lift, or where the readings do not level off.",
+            quiet=True,
+        )
+        return Section(title, [Paragraph(record_tables.hindcast_verdict(hindcasts)), table, explanation])
+
+    def _hindcasts(self) -> list[Hindcast]:
+        """Fits to the first part of the record, with the sampler that the whole one had."""
+        from geobayes.cases.settlement.analysis import SettlementAnalysis  # which loads PyMC
+
+        if not self.fit.readings.rows:
+            return []
+        diagnostics = self.fit.diagnostics
+        is_first_attempt = diagnostics.was_sampled and diagnostics.attempts == 1
+        sampler = read_sampler(diagnostics.settings) if is_first_attempt else self.case.sampler
+        analysis = analysis_of(self.case)
+        assert isinstance(analysis, SettlementAnalysis)
+        return analysis.hindcasts(self.fit.readings, HINDCASTS_FROM, sampler, self.fit.seed)
+
+    def _irregular_section(self) -> Section:
+        title = "Readings that were not expected"
+        irregular = self.details.irregular_readings
+        if not irregular:
+            return Section(title, [])
+        table = record_tables.irregular_table(irregular, self.view.label)
+        text = (
+            "An outlier gets no weight. The forecast follows a jump or a movement, and its band allows for more "
+            "movements."
+        )
+        if len(irregular) > len(table.rows):
+            text += f" These are the largest of {len(irregular)}."
+        return Section(title, [Paragraph(text, quiet=True), table])

@@ -1,0 +1,106 @@
+"""What a report is made of. All text is plain, and is escaped where it is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text cells under headings. The first `labels` columns hold words, the rest numbers. An empty one is not shown."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    macro: ClassVar[str] = "table"  # the one in parts.html that draws it
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Sequence[str]], labels: int = 1) -> Table:
+        """From the cells under each heading."""
+        return cls(list(columns), list(zip(*columns.values(), strict=True)), labels)
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+    caption: str
+    macro: ClassVar[str] = "picture"
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """A `quiet` one is an explanation, in small print."""
+
+    text: str
+    quiet: bool = False
+    macro: ClassVar[str] = "paragraph"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+    macro: ClassVar[str] = "bullets"
+
+
+@dataclass(frozen=True)
+class Subheading:
+    text: str
+    macro: ClassVar[str] = "subheading"
+
+
+@dataclass(frozen=True)
+class Folded:
+    """A long table, hidden until its `label` is clicked."""
+
+    label: str
+    table: Table
+    macro: ClassVar[str] = "folded"
+
+
+type Block = Table | Picture | Paragraph | Bullets | Subheading | Folded
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blocks that are None or empty are left out, and so is a section that has no others."""
+
+    title: str
+    blocks: Sequence[Block | None]
+
+    @property
+    def shown(self) -> list[Block]:
+        return [block for block in self.blocks if block]
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One of the answers that come first, and the `detail` that stands behind it."""
+
+    label: str
+    answer: str
+    detail: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    """The report of one case, from top to bottom."""
+
+    title: str
+    opening: str
+    converged: bool
+    headlines: Sequence[Headline]
+    limits: Table
+    tables: Sequence[Table]
+    warnings: Sequence[str]
+    sections: Sequence[Section]
+    seed: int
+    sampling: Mapping[str, Any]
+    versions: Mapping[str, str]
