@@ -8,7 +8,7 @@ from common import ROOT, table, timed
 from oracle import drain_cell
 
 import geobayes as gb
-from geobayes.cases.drain_cell.model import radii, shares
+from geobayes.cases.drain_cell.model import depth_edges, radii, ring_edges
 from geobayes.cases.heave.model import segments, weights
 
 COUNT, SHARE = 100_000, 200
@@ -35,7 +35,8 @@ rows.append(
 )
 
 cell = gb.load(ROOT / "models" / "drain-cell" / "model.toml")
-posterior, (down, out) = gb.update(cell.replace(limits=[])).trace["posterior"], shares(cell)
+posterior = gb.update(cell.replace(limits=[])).trace["posterior"]
+down, out = depth_edges(cell), ring_edges(cell)
 draws = list(zip(*(posterior[name].values[0, :SHARE] / 365.25 for name in ("cv", "ch")), strict=True))
 mesh = 20 * down, radii(0.15, 3 * 1.05, out)
 

@@ -1,6 +1,6 @@
 """The exceptions and warnings that geobayes raises, and the wording they share."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 Keys = tuple[str | int, ...]  # the way to one value in a specification, as ("stages", 1, "depth")
 
 MAX_LISTED = 10
+MAX_QUOTED = 40  # characters
+MAX_HEADERS = 12
 
 
 class GeobayesError(Exception):
@@ -62,6 +64,16 @@ def spell(keys: Keys) -> str:
     """Write ("stages", 1, "depth") as stages[2].depth: people count from one."""
     steps = (f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
     return "".join(steps).removeprefix(".")
+
+
+def quoted(text: object) -> str:
+    """A cell or a header in quotation marks, cut to a length that suits a message."""
+    return repr(str(text)[:MAX_QUOTED])
+
+
+def quoted_headers(headers: Sequence[str]) -> str:
+    """The first of a table's headers, less any that are blank."""
+    return ", ".join(quoted(header) for header in headers[:MAX_HEADERS] if header)
 
 
 def listed(names: Iterable[str], most: int = MAX_LISTED) -> str:

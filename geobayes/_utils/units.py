@@ -53,10 +53,13 @@ _WEIGHTS = {"t": "tf", "T": "tf", "tonne": "tf", "kg": "kgf", "KG": "kgf", "Kg":
 def split(value: Any) -> tuple[float, str | None]:
     """The number and unit of 41.2, "135 ft" or a pint quantity. A bare number's unit is None."""
     unit: str | None = None
-    if hasattr(value, "magnitude") and hasattr(value, "units"):
-        value, unit = value.magnitude, f"{value.units:~C}"
-    elif isinstance(value, str) and (match := _QUANTITY.fullmatch(value.replace("−", "-"))):
-        value, unit = float(match[1]), match[2]
+    typed = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
+    if typed:
+        value = float(typed[1])
+        unit = typed[2]
+    elif hasattr(value, "magnitude") and hasattr(value, "units"):
+        unit = f"{value.units:~C}"
+        value = value.magnitude
     if isinstance(value, bool) or not issubclass(type(value), Real):
         raise InputError(f'expected a number, or a number with its unit such as "135 ft", but found {value!r}')
     if not -_MAX_NUMBER < value < _MAX_NUMBER:

@@ -21,7 +21,7 @@ import geobayes as gb
 from geobayes._utils import atomic
 from geobayes.api import outputs
 from geobayes.cases import updating
-from geobayes.cli import app
+from geobayes.cli import app, running
 
 
 def contents(folder):
@@ -60,7 +60,7 @@ def test_one_that_is_opened_during_the_fit_leaves_no_mixed_folder_and_the_fit_is
     before = contents(earlier)
     mock_excel(monkeypatch, earlier / "forecast.csv")
     with pytest.raises(gb.InputError, match="Nothing in that folder was changed, and the new results are in .*out-2"):
-        outputs.write_outputs(history, earlier)
+        running.write_history(history, earlier)
     assert contents(earlier) == before
     assert gb.load_history(earlier.with_name("out-2") / "result.nc").summary() == history.summary()
 

@@ -11,7 +11,7 @@ from conftest import ROOT, quietly
 from scipy import optimize, special, stats
 
 import geobayes as gb
-from geobayes.cases.drain_cell.model import radii, shares
+from geobayes.cases.drain_cell.model import depth_edges, radii, ring_edges
 from geobayes.mechanics import diffusion
 
 OUTER = 1.5 * math.sqrt(2 * math.sqrt(3) / math.pi)
@@ -66,7 +66,8 @@ def test_the_cell_converges_on_terzaghi_and_barron(shipped, changes, exact):
 
 def test_separating_the_directions_loses_nothing(shipped):
     fit = quietly(gb.update, shipped.replace(limits=[], sampler={"draws": 10}))
-    (down, out), posterior = shares(shipped), fit.trace["posterior"]
+    down, out = depth_edges(shipped), ring_edges(shipped)
+    posterior = fit.trace["posterior"]
     fields = (posterior[name].values.reshape(40, -1) / 365.25 for name in ("cv", "ch"))
     solved = [
         oracle.drain_cell(cv, ch, 20 * down, radii(0.15, 2 * OUTER, out), 25, 200)

@@ -18,7 +18,7 @@ AGEING, FORGETTING, LOADING = RNG.uniform(0.05, 0.3, (3, COUNT)) * (ROWS > 0)
 ABRUPT_SIZE = 0.15
 
 
-def sizes_with(tail_weight=tails.LEAST_WEIGHT, **changes):
+def sizes_with(tail_weight=tails.MIN_WEIGHT, **changes):
     normal = {"rate": 0.3, "memory": 1.2, "floor": 0.05, "walk": 0.03, "noise": 0.004, "anomalies": 0.0}
     normal |= {"level_noise": 1.5, "level_error": 0.1, "lift_response": 0.0, "abrupt_rate": 0.0}
     return Sizes(**normal | changes, tail_weight=tail_weight, peak_density=tails.peak_density(tail_weight))

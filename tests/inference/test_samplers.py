@@ -183,8 +183,9 @@ def test_chains_in_separate_modes_are_marked(sampler):
 def test_divergences_are_marked():
     with pm.Model() as model:
         pm.Potential("wall", pt.switch(pm.Normal("x") > 0, 0, -np.inf))
-    with pytest.warns(gb.ConvergenceWarning):
+    with pytest.warns(gb.GeobayesWarning) as caught:
         fit = gb.update(model)
+    assert caught[0].category is gb.ConvergenceWarning
     assert not fit.converged
     assert "divergent transitions" in fit.warnings[0]
 

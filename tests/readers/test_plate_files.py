@@ -108,9 +108,9 @@ def test_a_delivered_file_gives_the_control(name, columns, notes):
 )
 def test_a_delivered_site_gives_its_plates(name, scales, fill, notes):
     site = read(FAULTS / name)
-    assert list(site.readings) == list(scales)
+    assert list(site.by_name) == list(scales)
     for plate, scale in scales.items():
-        assert_control(site.readings[plate], fill, scale)
+        assert_control(site.by_name[plate], fill, scale)
     assert_notes(site, *notes)
 
 
@@ -130,8 +130,8 @@ def test_what_is_left_out_is_named(name, fill, rows, note):
 
 def test_a_word_in_place_of_a_reading_costs_that_reading_alone():
     site = read(FAULTS / "damaged_site.csv")
-    assert_control(site.readings["SP1"], rows=np.r_[:9, 10:20])
-    assert_control(site.readings["SP2"], scale=2)
+    assert_control(site.by_name["SP1"], rows=np.r_[:9, 10:20])
+    assert_control(site.by_name["SP2"], scale=2)
     assert_notes(site, "SP1: .*'damaged' on line 11")
 
 
@@ -169,8 +169,8 @@ def test_hidden_rows_are_read_and_noted(tmp_path):
 def test_any_column_that_splits_the_curves_names_the_plates(csv, header, names):
     columns = {header: np.repeat(names, 20), "Settlement (mm)": np.r_[MM, 2 * MM], "Fill (m)": np.r_[FILL, FILL]}
     site = csv(columns, DATES * 2)
-    assert list(site.readings) == list(names)
-    assert_control(site.readings[names[1]], scale=2)
+    assert list(site.by_name) == list(names)
+    assert_control(site.by_name[names[1]], scale=2)
 
 
 @pytest.mark.parametrize(
@@ -282,7 +282,7 @@ def test_a_header_that_is_only_partly_known_gets_a_warning(csv):
     ],
 )
 def test_a_plates_name_in_a_header_stays_as_typed(csv, names):
-    assert list(csv({f"{name} (mm)": MM for name in names} | {"Fill (m)": FILL}).readings) == names
+    assert list(csv({f"{name} (mm)": MM for name in names} | {"Fill (m)": FILL}).by_name) == names
 
 
 @pytest.mark.parametrize(
@@ -313,14 +313,14 @@ def test_a_change_of_unit_is_not_taken_for_a_new_plate(csv):
 @pytest.mark.parametrize("extra", ["Total (mm)", "Max settlement (mm)", "Average settlement (mm)", "Diff (mm)"])
 def test_a_column_that_sums_up_the_plates_is_none_of_them(csv, extra):
     site = csv({"SP1 (mm)": MM, "SP2 (mm)": 2 * MM, extra: 3 * MM})
-    assert list(site.readings) == ["SP1", "SP2"]
+    assert list(site.by_name) == ["SP1", "SP2"]
     assert_notes(site, re.escape(f"not used: {extra!r}"))
 
 
 def test_plates_that_settle_alike_on_other_days_are_still_two(csv):
     later = [each + timedelta(3) for each in DATES]
     site = csv({"Point": np.repeat(["A", "B"], 20), "Settlement (mm)": [*MM, *MM]}, DATES + later)
-    assert list(site.readings) == ["A", "B"]
+    assert list(site.by_name) == ["A", "B"]
 
 
 def test_a_column_that_disagrees_on_one_row_is_named(csv):
@@ -364,7 +364,7 @@ def test_titles_name_the_plates_in_a_folder_only_where_a_file_has_several(tmp_pa
     for name in ("east", "west"):
         save(tmp_path / f"{name}.xlsx", [["Plate", "SP1"], *table(PLAIN | {"Location": ["Zone 3"] * 20})])
     save(tmp_path / "more.xlsx", {"P7": table(PLAIN), "P8": table(PLAIN)})
-    assert sorted(read(tmp_path).readings) == ["P7", "P8", "east", "west"]
+    assert sorted(read(tmp_path).by_name) == ["P7", "P8", "east", "west"]
 
 
 @pytest.mark.parametrize(
@@ -394,7 +394,7 @@ def test_headers_and_months_in_other_languages(tmp_path, header, encoding, month
     assert_control(found)
     assert_notes(found)
     roles = ["date", "settlement increments, as a check", "cumulative settlement", "plate level, as a check"]
-    assert [column["role"] for column in found.account["columns"]] == [*roles, "ground level"]
+    assert [column.role for column in found.account.columns] == [*roles, "ground level"]
 
 
 def test_check_needs_no_model_and_gives_the_account():

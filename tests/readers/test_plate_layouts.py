@@ -124,6 +124,19 @@ LAYOUTS = [
 ]  # fmt: skip
 
 
+def read_or_refusals(path, **options):
+    try:
+        found = read(path, **options)
+    except gb.InputError as error:
+        return None, str(error)
+    return found, " ".join(getattr(found, "failed", {}).values())
+
+
+def has_doubled(values):
+    third = len(values) // 3
+    return np.median(values[-third:]) > 2 * np.median(values[:third])
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=40)
 @given(st.integers(0, 2**32))
@@ -149,12 +162,15 @@ def test_records_come_back_from_any_layout(tmp_path_factory, layout, seed):
     saving = dict(any_of(SAVINGS[:2] if layout is sheet_each else SAVINGS))
     content = {name: title + rows for name, rows in content.items()} if layout is sheet_each else title + content
     path = save(tmp_path_factory.getbasetemp() / f"layout{saving.pop('suffix')}", content, **saving)
-    try:
-        found = read(path)
-    except gb.InputError as error:  # levels such as 27,652 may be all that a table has
-        assert "is ambiguous" in str(error)
-        found = read(path, decimal=",")
+    found, refusals = read_or_refusals(path)
+    if "is ambiguous" in refusals:  # levels such as 27,652 may be all that a table has
+        found, refusals = read_or_refusals(path, decimal=",")
+    if "is headed as increments, but grows" in refusals:  # right only where a late lift makes them look like a total
+        assert "total" not in roles
+        assert any(has_doubled(own["change"]) for own in records)
+        return
 
+    assert not refusals
     assert list(plates(found)) == (names if len(names) > 1 else [""])
     assert not notes_of(found)
     for readings, own in zip(plates(found).values(), records, strict=True):
@@ -181,5 +197,5 @@ def test_the_same_results_however_a_file_is_saved(tmp_path, saving, encoding, ca
     assert_control(saved(rows_of(FAULTS / "contractor.xlsx")))
     header, *rows = (line.split(",") for line in (FAULTS / "point_column.csv").read_text().splitlines())
     site = saved([header, *([name, date.fromisoformat(day), int(mm), float(fill)] for name, day, mm, fill in rows)])
-    assert_control(site.readings[case("SP1")])
-    assert_control(site.readings[case("SP2")], scale=1.2)
+    assert_control(site.by_name[case("SP1")])
+    assert_control(site.by_name[case("SP2")], scale=1.2)

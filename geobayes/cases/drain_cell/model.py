@@ -114,7 +114,9 @@ def _radial_line(case: DrainCell, inputs: JointPrior) -> _Line:
 
 def _remaining(case: DrainCell, line: _Line, coefficient: Tensor, days: Tensor) -> Tensor:
     """The share of the excess pore pressure that flow along one line leaves on each of the `days`."""
-    storage, before, after = line.volume, line.resistance_before, line.resistance_after
+    storage = line.volume
+    before = line.resistance_before
+    after = line.resistance_after
     if case.varies == "compressibility":
         storage = storage / coefficient
     else:

@@ -78,7 +78,8 @@ def _rows_of_this_pit(case: Excavation, table: Table, source: str) -> list[int]:
     pits: dict[str, list[int]] = {}
     for row, name in enumerate(table.columns.get("pit", [""] * len(table.places))):
         pits.setdefault(name, []).append(row)
-    if named := [part for part in Path(source).parts[-2:] if part in pits]:
+    named = [part for part in Path(source).parts[-2:] if part in pits]
+    if named:
         return pits[named[-1]]
 
     def matches(name: str) -> int:

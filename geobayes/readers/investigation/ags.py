@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from geobayes._utils import units
-from geobayes._utils.errors import InputError, listed
+from geobayes._utils.errors import InputError, listed, quoted
 from geobayes.readers.investigation.ags_groups import Group, delimiter_of, groups
 from geobayes.readers.investigation.found import table_of
 from geobayes.readers.tables import cells
+
+SAME_PLACE = 0.01  # two groups may round one coordinate differently
 
 # For each kind of test: its groups in AGS 4, 4.2 and 3 with their results' headings; and the standard's unit for those
 _TESTS = {
@@ -65,7 +67,7 @@ def _readings(group: Group, result: str, unit: str, may_have_commas: bool, notes
         values = [_number(cell, may_have_commas) for cell in typed]
         for (line, _), cell, value in zip(group.rows, typed, values, strict=True):
             if cell is not None and math.isnan(value):
-                raise InputError(f"{cell[:40]!r} is not a number", place=f"line {line}, {heading}")
+                raise InputError(f"{quoted(cell)} is not a number", place=f"line {line}, {heading}")
         return np.array(values) * units.factor(group.unit(heading) or target, target)
 
     typed = list(map(cells.tidy, group.cells(result)))
@@ -75,7 +77,8 @@ def _readings(group: Group, result: str, unit: str, may_have_commas: bool, notes
         for row, cell in enumerate(typed):
             typed[row] = cell and re.sub(rf"(?i) *(?:{re.escape(group.unit(result) or unit)}|kpa)$", "", cell)
             if cell is not None and math.isnan(_number(typed[row], may_have_commas)):
-                typed[row], bounds[row] = None, "?"
+                typed[row] = None
+                bounds[row] = "?"
     return table_of(
         id=group.cells(_id_heading(group)),
         depth=numbers(depth, list(map(cells.tidy, group.cells(depth))), "m"),
@@ -99,8 +102,11 @@ def _places(every: list[Group], holes: set[str], tested: set[str], notes: list[s
                     continue
                 value = _angle(cell) if column in _ANGLES else _length(cell, whole.unit(heading))
                 if math.isnan(value):
-                    unreadable += [f"{heading} of {hole} ({cell[:20]!r})"] if hole in tested else []
-                elif not math.isclose(found[column].setdefault(hole, value), value, abs_tol=0.01) and hole in tested:
+                    if hole in tested:
+                        unreadable.append(f"{heading} of {hole} ({quoted(cell)})")
+                    continue
+                first_given = found[column].setdefault(hole, value)
+                if hole in tested and not math.isclose(first_given, value, abs_tol=SAME_PLACE):
                     raise InputError(f"gives {hole} a second, different {heading}", place=whole.place)
     if unreadable:
         notes.append(f"These could not be read as numbers, and count as unknown: {listed(unreadable)}.")
@@ -127,5 +133,6 @@ def _angle(cell: str) -> float:
     parts = _SEXAGESIMAL.fullmatch(cell.upper())
     if not parts:
         return _number(cell, may_have_commas=True)
-    size = int(parts[2]) + int(parts[3]) / 60 + _number(parts[4], may_have_commas=True) / 3600
-    return -size if parts[1] or parts[5] in ("S", "W") else size
+    minus, degrees, minutes, seconds, direction = parts.groups()
+    size = int(degrees) + int(minutes) / 60 + _number(seconds, may_have_commas=True) / 3600
+    return -size if minus or direction in ("S", "W") else size

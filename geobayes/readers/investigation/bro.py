@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from geobayes._utils.errors import InputError
+from geobayes._utils.errors import InputError, quoted
 from geobayes.readers.investigation.found import NoSuchTests, table_of, true_depth
 
 VOID = -999999
@@ -80,4 +80,4 @@ def _number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise InputError(f"{text.strip()[:40]!r} is not a number") from None
+        raise InputError(f"{quoted(text.strip())} is not a number") from None

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from geobayes._utils import units
-from geobayes._utils.errors import InputError
+from geobayes._utils.errors import InputError, quoted
+from geobayes.readers.investigation.degrees import MAX_LATITUDE, MAX_LONGITUDE
 from geobayes.readers.investigation.found import NoSuchTests, table_of, true_depth
 
 # The standard's numbers for a column's quantity, and for a measurement of the whole test
@@ -23,11 +24,16 @@ LOCAL_GRID = 0
 GEOGRAPHIC = (1, 4258, 4326)
 EPSG_CODES = {31000: 28992, 32000: 31370, 28992: 28992, 31370: 31370}
 
+LONGEST_HEADER = 100_000  # characters
+DUTCH_LATITUDES = (50, 56)  # degrees, with the North Sea
+DUTCH_LONGITUDES = (2, 8)
+_GEF_KEYWORD = re.compile(r"(?im)^\s*#\s*(EOH|GEFID)\s*=")
+
 type Header = dict[str, list[list[str]]]  # for each keyword, the values of each line that has it
 
 
 def is_gef(text: str) -> bool:
-    return text.lstrip().startswith("#") and bool(re.search(r"(?im)^\s*#\s*(EOH|GEFID)\s*=", text[:100_000]))
+    return text.lstrip().startswith("#") and bool(_GEF_KEYWORD.search(text[:LONGEST_HEADER]))
 
 
 def sounding(text: str, name: str, notes: list[str]) -> pd.DataFrame:
@@ -106,12 +112,14 @@ def _columns(header: Header) -> dict[float, tuple[int, str]]:
 
 def _place(header: Header) -> dict[str, Any]:
     code, first, second = map(_number, _first(header, "XYID")[:3])
-    if code in GEOGRAPHIC and abs(first) <= 180 and abs(second) <= 180:
+    if code in GEOGRAPHIC and abs(first) <= MAX_LONGITUDE and abs(second) <= MAX_LONGITUDE:
         # The standard has the longitude first, but the Dutch registry's exports have the latitude.
-        is_latitude_first = abs(second) > 90 or (50 < first < 56 and 2 < second < 8)
-        return (
-            {"longitude": second, "latitude": first} if is_latitude_first else {"longitude": first, "latitude": second}
-        )
+        south, north = DUTCH_LATITUDES
+        west, east = DUTCH_LONGITUDES
+        is_dutch_if_swapped = south < first < north and west < second < east
+        if abs(second) > MAX_LATITUDE or is_dutch_if_swapped:
+            return {"longitude": second, "latitude": first}
+        return {"longitude": first, "latitude": second}
     if code == LOCAL_GRID:
         return {"local_x": first, "local_y": second}
     return {"x": first, "y": second, "epsg": EPSG_CODES.get(int(code), math.nan) if code > 0 else math.nan}
@@ -132,5 +140,5 @@ def _number(text: str) -> float:
 def _reading(cell: str, line: int) -> float:
     value = _number(cell.replace(",", "."))
     if math.isnan(value) and cell.lower() not in ("", "-", "nan"):
-        raise InputError(f"{cell[:40]!r} is not a number", place=f"line {line}")
+        raise InputError(f"{quoted(cell)} is not a number", place=f"line {line}")
     return value

@@ -7,6 +7,10 @@ from geobayes._utils.errors import InputError, listed
 from geobayes.readers.investigation.degrees import are_degrees
 
 WGS84 = 4326  # EPSG code
+UTM_NORTH = 32600  # EPSG code, less the number of the zone
+UTM_SOUTH = 32700
+UTM_ZONES = 60
+UTM_ZONE_WIDTH = 6  # degrees
 _GRIDS = {
     "national": ["x", "y"],
     "site": ["local_x", "local_y"],
@@ -63,7 +67,9 @@ def _find_degrees(table: pd.DataFrame, notes: list[str]) -> None:
 
 
 def _utm_zone(longitude: float, latitude: float) -> int:
-    return (32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1
+    """The EPSG code of a place's zone. Zones are counted eastwards from 1, starting at 180 degrees west."""
+    zone = int((longitude + 180) // UTM_ZONE_WIDTH) % UTM_ZONES + 1
+    return (UTM_NORTH if latitude >= 0 else UTM_SOUTH) + zone
 
 
 def _project_degrees(table: pd.DataFrame, rows: pd.Series, epsg: int, notes: list[str]) -> None:

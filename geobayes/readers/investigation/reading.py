@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geobayes._utils.errors import GeobayesWarning, InputError, listed
+from geobayes._utils.errors import GeobayesWarning, InputError, listed, quoted
 from geobayes.readers.investigation import ags, bro, gef, grids, tabular, vanes
 from geobayes.readers.investigation.ags_groups import is_ags
 from geobayes.readers.investigation.found import NoSuchTests
@@ -47,7 +47,8 @@ def uneven_ground(levels: Mapping[str, float], spread: float) -> list[str]:
     """A warning if the soundings' ground levels differ by more than `spread` (m)."""
     if not levels or max(levels.values()) - min(levels.values()) <= spread:
         return []
-    low, high = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
+    low = min(levels, key=levels.__getitem__)
+    high = max(levels, key=levels.__getitem__)
     return [
         f"The soundings' ground levels differ by {levels[high] - levels[low]:.1f} m, from {levels[low]:g} m at {low} "
         f"to {levels[high]:g} m at {high}. Depths count from each one's own ground, so equal depths are at different "
@@ -120,7 +121,8 @@ def _censored(table: pd.DataFrame, notes: list[str]) -> np.ndarray:
     is_marked = (table["bound"] == ">").to_numpy()
     is_remarked = np.array(list(map(vanes.is_at_limit, table["remark"], table["su"])), dtype=bool) & ~is_marked
     if is_remarked.any():
-        remarks = listed(map(repr, table.loc[is_remarked, "remark"].str[:40].unique()), most=4)
+        distinct = dict.fromkeys(map(quoted, table.loc[is_remarked, "remark"]))
+        remarks = listed(distinct, most=4)
         notes.append(f"{is_remarked.sum()} vanes reached their limit by their remarks ({remarks}), and are censored.")
     return is_marked | is_remarked
 

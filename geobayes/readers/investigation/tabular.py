@@ -17,6 +17,9 @@ from geobayes.records.notices import Code, texts_of
 
 MAX_START = 30.0  # m; a "z" that starts beyond this is no depth of a CPT or a vane
 MIN_RESTART = 0.5  # m; a CPT's depth that goes back by more is that of the next sounding
+MAX_RESTART_SHARE = 0.3  # of the rows; with more, they are shuffled and not separate soundings
+LEVEL_ROUNDING = 0.01  # m
+DEPTH_DECIMALS = 6  # so that a depth from two levels equals the same depth when typed
 
 _IDS = names(
     "cpt, cpt id, cpt no, cpt name, sounding, sounding id, sounding no, name, hole, hole id, hole no, loca id, "
@@ -123,7 +126,8 @@ def _ids(table: Table, name: str, vertical: np.ndarray, is_cpt: bool) -> np.ndar
         return ids
     is_restart = steps * (np.sign(np.median(steps)) or 1) < -MIN_RESTART
     is_unnamed = is_restart & (ids[1:] == ids[:-1])
-    if len(set(ids)) > 1 or not is_unnamed.any() or is_restart.mean() > 0.3:  # the last: in no order at all
+    is_in_no_order = is_restart.mean() > MAX_RESTART_SHARE
+    if len(set(ids)) > 1 or not is_unnamed.any() or is_in_no_order:
         return ids
     for column in map(np.array, table.spare):
         if ((column[1:] != column[:-1]) == is_restart).all() and "" not in column:
@@ -149,7 +153,7 @@ def _holds_elevations(table: Table, ids: np.ndarray, vertical: np.ndarray, groun
     if abs(vertical).min() > MAX_START:
         return True
     # A z that falls from zero or less may be a depth counted upwards, unless the ground itself is below the datum.
-    is_ground_low = bool((ground_level <= 0).all() and (vertical <= ground_level + 0.01).all())
+    is_ground_low = bool((ground_level <= 0).all() and (vertical <= ground_level + LEVEL_ROUNDING).all())
     return bool(is_falling and (vertical.max() > 0 or is_ground_low))
 
 
@@ -162,4 +166,4 @@ def _below_ground(table: Table, ids: np.ndarray, elevation: np.ndarray, ground_l
             f"{header!r} seems to hold elevations, and depths then need the ground level; add a column "
             "'ground level (m)', or one of depths below the ground",
         )
-    return np.asarray((ground_level - elevation).round(6))
+    return np.asarray((ground_level - elevation).round(DEPTH_DECIMALS))

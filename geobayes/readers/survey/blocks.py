@@ -142,7 +142,9 @@ def _header_above(line: Line, waiting: list[Line], headers: list[tuple[int, list
 
 def _start(grid: Grid, lines: list[Line], index: int, clock: int) -> Block:
     """A block from the lines above its first readings, of which the one at `index` names the dates."""
-    title, header_rows, below = lines[:index], [lines[index]], lines[index + 1 :]
+    title = lines[:index]
+    header_rows = [lines[index]]
+    below = lines[index + 1 :]
     for line in list(takewhile(lambda each: not has_time(each, clock), below))[:MAX_HEADER_DEPTH]:
         if continues_header(line):
             header_rows.append(line)

@@ -23,6 +23,7 @@ from geobayes.readers.tables.source import ReadingsFile, option
 # Few plates have ever settled this far, so numbers that would exceed it as centimetres are millimetres.
 MAX_LIKELY_SETTLEMENT = 15.0  # m
 LOGGER_BLANKS = (-99999, -9999, -7999, -999, 9999, 99999)
+FAR_BEYOND = 1.5  # times the largest reading; a code that is nearer may be a reading itself
 _OPTION_NAMES = {Role.LEVEL: Role.PLATE_LEVEL, Role.HEIGHT: Role.FILL}
 
 
@@ -127,7 +128,8 @@ class Converter:
         return dict.fromkeys(bare, "mm")
 
     def _convert(self, column: SheetColumn, typed: list[Any], unit: str | None, convert: Any) -> Converted:
-        heading, target = column.heading, self._target(column)
+        heading = column.heading
+        target = self._target(column)
         remarks = {}
         if column.role != Role.TIME:
             remarks = {row: cell for row, cell in enumerate(typed) if isinstance(cell, str) and cells.is_words(cell)}
@@ -186,7 +188,7 @@ def _logger_blanks(values: np.ndarray) -> list[int]:
     real = abs(values[~is_code & ~np.isnan(values)])
     if not is_code.any() or not len(real):
         return []
-    return np.flatnonzero(is_code & (abs(values) > 1.5 * real.max())).tolist()
+    return np.flatnonzero(is_code & (abs(values) > FAR_BEYOND * real.max())).tolist()
 
 
 def _order_in_header(text: str) -> str | None:

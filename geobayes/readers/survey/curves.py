@@ -2,17 +2,27 @@
 
 import numpy as np
 
+MEDIAN_SIZE = 0.6745  # the median of |z| for a standard normal z
+CLEAR_TREND = 2.0  # times the scatter
+
 
 def scatter(values: np.ndarray) -> float:
-    """The sd of a smooth series' noise, from its second differences. Robust to steps and outliers."""
-    return float(np.median(abs(np.diff(values, 2))) / (0.6745 * np.sqrt(6))) if len(values) > 2 else 0.0
+    """The sd of a smooth series' noise, from its second differences. Robust to steps and outliers.
+
+    A second difference weighs three readings by 1, -2 and 1, so its variance is 6 times theirs.
+    """
+    if len(values) < 3:
+        return 0.0
+    second_differences = np.diff(values, 2)
+    return float(np.median(abs(second_differences)) / (MEDIAN_SIZE * np.sqrt(6)))
 
 
 def despiked(values: np.ndarray) -> np.ndarray:
     """The running median of three, which leaves a rising series as it is."""
     if len(values) < 3:
         return values
-    return np.r_[values[0], np.median([values[:-2], values[1:-1], values[2:]], axis=0), values[-1]]
+    medians = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
+    return np.r_[values[0], medians, values[-1]]
 
 
 def trend(values: np.ndarray) -> float:
@@ -24,7 +34,7 @@ def trend(values: np.ndarray) -> float:
 def is_falling(values: np.ndarray) -> bool:
     if len(values) < 2:
         return bool(len(values) and values[0] < 0)
-    return trend(values) < -2 * scatter(values)
+    return trend(values) < -CLEAR_TREND * scatter(values)
 
 
 def setback(values: np.ndarray) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from geobayes._utils import units
 from geobayes.readers.survey import shapes
-from geobayes.readers.survey.record import Record, Series
+from geobayes.readers.survey.record import LENGTH_DECIMALS, Record, Series
 from geobayes.readers.survey.roles import Role
 from geobayes.readers.survey.settlement import Settlement
 
@@ -33,7 +33,8 @@ def _find_levels(record: Record, settlement: Settlement) -> None:
     for series in record.having(Role.FILL, Role.HEIGHT):
         first = series.values[series.is_read][0]
         if shapes.mirrors(series.values, settlement.values):
-            series.role, series.use = Role.NONE, "plate level, as a check"
+            series.role = Role.NONE
+            series.use = "plate level, as a check"
             record.notes.append(
                 f"{series.header!r} falls by just the settlement, so it is a level and not the thickness of the "
                 "fill. It was not used as the fill."
@@ -81,7 +82,7 @@ def _thickness(record: Record) -> np.ndarray | None:
         )
     lifts.use = "fill added"
     record.steps.append(f"The fill is the sum of {lifts.header!r}.")
-    return np.cumsum(np.nan_to_num(lifts.values)).round(7)
+    return np.cumsum(np.nan_to_num(lifts.values)).round(LENGTH_DECIMALS)
 
 
 def _refuse_rival(record: Record, chosen: Series, other: Series) -> None:
@@ -114,12 +115,14 @@ def _from_ground(record: Record, ground: Series, settlement: Settlement) -> np.n
     if settlement.plate_level is not None and first - settlement.plate_level > -SURVEY_SCATTER:
         ground.use = "ground level"
         record.steps.append(f"The fill is {ground.header!r} less the level of the plate.")
-        return (risen - settlement.plate_level).round(7)
+        return (risen - settlement.plate_level).round(LENGTH_DECIMALS)
 
     if shapes.is_stepped(ground.values):  # the level as built, which was not surveyed again
-        thickness, how = ground.values - levels[0], "its rise"
+        thickness = ground.values - levels[0]
+        how = "its rise"
     else:
-        thickness, how = risen - first, "its rise plus the settlement"
+        thickness = risen - first
+        how = "its rise plus the settlement"
     if np.nanmax(thickness) < AGREEMENT:
         record.notes.append(f"{ground.header!r} shows no lift, so it does not give the thickness of the fill.")
         return None
@@ -129,7 +132,7 @@ def _from_ground(record: Record, ground: Series, settlement: Settlement) -> np.n
         f"The fill was derived from the level {ground.header!r}, taking there to be none at its first reading. If "
         "there was, add a column of the plate's level or of the fill's thickness."
     )
-    return thickness.round(7)
+    return thickness.round(LENGTH_DECIMALS)
 
 
 def _check_against_ground(record: Record, thickness: np.ndarray, ground: Series, settlement: Settlement) -> None:

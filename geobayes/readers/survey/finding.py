@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from geobayes._utils.errors import InputError
+from geobayes._utils.errors import InputError, quoted_headers
 from geobayes.readers.survey import across, blocks, headings
 from geobayes.readers.survey.blocks import Block
 from geobayes.readers.survey.grouping import Wanted
@@ -12,6 +12,8 @@ from geobayes.readers.tables.body import tidy_line
 from geobayes.readers.tables.grid import Grid, Unreadable
 from geobayes.readers.tables.header import header_text, is_readings, no_header, rename_hint, stated_position
 from geobayes.readers.tables.opening import Opened
+
+SAMPLED_LINES = 20  # in which numbers are counted, to choose a delimiter
 
 
 def blocks_in(opened: Opened, wanted: Wanted) -> list[Block]:
@@ -52,7 +54,7 @@ def _fit_of_delimiter(grid: Grid, wanted: Wanted) -> tuple[bool, bool, bool, int
     found = _blocks(top, wanted)
     parsed = [headings.parse_rows(labels) for block in found for labels in block.labels]
     known_headings = len({each.text for each in parsed if each.terms or each.unit})
-    numbers = sum(cells.is_number(cells.tidy(cell)) for _, row in sound[:20] for cell in row)
+    numbers = sum(cells.is_number(cells.tidy(cell)) for _, row in sound[:SAMPLED_LINES] for cell in row)
 
     has_readings = any(block.rows for block in found)
     has_header = has_readings and known_headings > 1
@@ -63,6 +65,6 @@ def _no_table(grid: Grid) -> InputError:
     if is_readings(grid.head[0]):
         return no_header(grid.place(grid.head[0][0]), [Role.TIME, Role.SETTLEMENT])
     number, widest = max(grid.head, key=lambda line: len(line[1]))
-    texts = ", ".join(repr(text[:40]) for text in map(header_text, widest[:12]) if text)
+    texts = quoted_headers([header_text(cell) for cell in widest])
     cause = f"has no time or date column among {texts}; {rename_hint(Role.TIME, 'its header')}"
     return InputError(cause, place=grid.place(number))

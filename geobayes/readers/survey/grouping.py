@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from geobayes._utils import units
-from geobayes._utils.errors import InputError
+from geobayes._utils.errors import InputError, quoted_headers
 from geobayes.readers.survey import headings, titles
 from geobayes.readers.survey.blocks import Block
 from geobayes.readers.survey.headings import Heading
@@ -25,6 +25,8 @@ from geobayes.readers.survey.vocabulary import Term
 from geobayes.readers.tables import cells
 from geobayes.readers.tables.grid import column_letter
 from geobayes.readers.tables.header import stated_position, words
+
+SAMPLED_CELLS = 20  # at the top of a column, to see whether it holds dates
 
 NO_COLUMN = "none"  # as a header in the options: no column has this role
 SAMPLE_ROWS = 200
@@ -104,7 +106,8 @@ def _place(block: Block, position: int) -> str:
 def _fit_to_cells(column: SheetColumn, seen: list[object], is_clock: bool) -> None:
     """Correct a role where the kind of the cells rules it out."""
     heading = column.heading
-    holds_dates = bool(seen) and 2 * sum(map(cells.is_date, seen[:20])) > len(seen[:20])
+    sample = seen[:SAMPLED_CELLS]
+    holds_dates = sum(map(cells.is_date, sample)) > len(sample) / 2
     holds_words = bool(seen) and not column.has_numbers and not heading.unit
     if holds_dates and (is_clock or column.role == Role.TIME):
         column.role = Role.DATE
@@ -155,7 +158,7 @@ def check_options(blocks: list[tuple[Block, list[SheetColumn]]], wanted: Wanted)
 
 
 def headers_of(columns: list[SheetColumn]) -> str:
-    return ", ".join(repr(column.heading.text[:40]) for column in columns[:12] if column.heading.text)
+    return quoted_headers([column.heading.text for column in columns])
 
 
 def _spellings(heading: Heading, unit: str) -> set[str]:
@@ -222,7 +225,8 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
 
     for column in _named_like_quantities(known, numeric):
         known.remove(column)
-        column.role, column.heading = Role.UNKNOWN, headings.as_a_name(column.heading)
+        column.role = Role.UNKNOWN
+        column.heading = headings.as_a_name(column.heading)
     sources = [each for each in known if each.role in SOURCES]
     guessed = _guessed(block, [each for each in numeric if each.role == Role.UNKNOWN], is_only_source=not sources)
     named = [each for each in known + guessed if each.heading.name and each.doubt < 2 and each.role != Role.TIME]

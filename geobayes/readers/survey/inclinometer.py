@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geobayes._utils import units
-from geobayes._utils.errors import InputError, listed
+from geobayes._utils.errors import InputError, listed, quoted
 from geobayes.readers.tables import cells, columns
 from geobayes.readers.tables.body import Body, passed_over, tidy_line, under_header
 from geobayes.readers.tables.grid import Grid, Line
@@ -37,7 +37,8 @@ def surveys_in(opened: Opened) -> list[Surveys]:
     """Those of each sheet that has this layout; or of a text, if it has. The grids of any other are left unread."""
     found = []
     for grid in opened.grids:
-        if (layout := _layout(grid)) is not None:
+        layout = _layout(grid)
+        if layout is not None:
             found.append(_read(opened, grid, *layout))
             if not grid.sheet:  # the other grids are other ways to split the same text
                 break
@@ -70,7 +71,8 @@ def _are_depths(typed: list[Any]) -> bool:
 
 def _read(opened: Opened, grid: Grid, header_index: int, depths_across: bool) -> Surveys:
     lines = [tidy_line(grid, line) for line in grid.lines()]
-    header, notes = lines[header_index], list[str]()
+    header = lines[header_index]
+    notes: list[str] = []
     rows: list[Line] = []
     for line in lines[header_index + 1 :]:
         if any(map(cells.is_number, line[1])) or cells.is_date(line[1][0]):
@@ -88,11 +90,14 @@ def _read(opened: Opened, grid: Grid, header_index: int, depths_across: bool) ->
         for position in positions
     ]
     if depths_across:
-        typed_dates, places, deflections = body.column(0), body.places(), np.array(parsed).T
+        typed_dates = body.column(0)
+        places = body.places()
+        deflections = np.array(parsed).T
     else:
         _check_depths(body)
         typed_dates = [header[1][position] for position in positions]
-        places, deflections = [body.header_place] * len(positions), np.array(parsed)
+        places = [body.header_place] * len(positions)
+        deflections = np.array(parsed)
 
     unit = _unit(opened, lines[: header_index + 1])
     if unit is None and opened.is_file:
@@ -105,12 +110,13 @@ def _check_depths(body: Body) -> None:
     """A row such as "Maximum" must not pass for one more depth."""
     for cell, place in zip(body.column(0), body.places(), strict=True):
         if not _DEPTH.fullmatch(header_text(cell)):
-            raise InputError(f"{header_text(cell)[:40]!r} is not a depth; take this row out", place=place)
+            raise InputError(f"{quoted(header_text(cell))} is not a depth; take this row out", place=place)
 
 
 def _unit(opened: Opened, head: list[Line]) -> str | None:
     """From the options, or from brackets in the title or the corner cell."""
-    if stated := dict(opened.options.units).get("deflection"):
+    stated = dict(opened.options.units).get("deflection")
+    if stated:
         return stated
     titles = " ".join(header_text(cell).lower() for _, row in head for cell in row)
     named = sorted(set(_BRACKETED.findall(titles)))

@@ -131,7 +131,8 @@ def _is_a_plate(name: str) -> bool:
 
 
 def _readings(record: Record) -> tuple[np.ndarray, np.ndarray]:
-    days, values = record.days(), record.curve()
+    days = record.days()
+    values = record.curve()
     order = np.argsort(days, kind="stable")
     order = order[~np.isnan(days + values)[order]]
     return days[order], values[order]
@@ -151,7 +152,8 @@ def _continues(first: Record, second: Record) -> bool:
 
 
 def _is_same_curve(first: Record, second: Record) -> bool:
-    (days, values), (other_days, others) = _readings(first), _readings(second)
+    days, values = _readings(first)
+    other_days, others = _readings(second)
     if not len(days) or not len(other_days):
         return False
     shared = (days >= other_days[0]) & (days <= other_days[-1])
@@ -168,7 +170,8 @@ def _check_sheets_agree(earlier: Part, later: Part) -> None:
     sources = [part.record.first(*SOURCES) for part in (earlier, later)]
     if not sources[0] or not sources[1] or sources[0].role != sources[1].role:
         return
-    (days, values), (other_days, others) = _readings(earlier.record), _readings(later.record)
+    days, values = _readings(earlier.record)
+    other_days, others = _readings(later.record)
     _, ours, theirs = np.intersect1d(days, other_days, return_indices=True)
     if (abs(values[ours] - others[theirs]) > ROUNDING).any():
         raise _two_sheets(earlier, later, f"give different readings of {earlier.record.name or 'one plate'}")

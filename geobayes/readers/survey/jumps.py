@@ -16,8 +16,18 @@ MAX_STRETCH = 4.0  # a rate is not carried over a gap more than this many times 
 AT_A_LIFT = 0.15  # m; the settlement in one interval that a new lift may add to the rate around it
 RESTART = 0.25  # a new plate reads at most this share of what the old one did
 MIN_RESTART = 0.02  # m
-METRIC_ROD, IMPERIAL_ROD = 0.5, 0.3048  # m; rods come in multiples of these
+RESTART_NOISE = 0.1  # of the drop at a restart; the readings before it may fall back by this much
+NEARBY = 4  # readings on each side that show what is usual
+CLEAR_OF_NOISE = 8.0  # times the scatter, for a rise in a rough record
+MIN_FOR_SCATTER = 7  # readings; in fewer, the jump itself would set the scatter
+ESTIMATE_ERROR = 0.005  # m; of a step that is estimated from those around it
+BLIND_ESTIMATE_ERROR = 0.05  # m; the same with no step to go by
+UNIT_FACTORS = (10, 100, 1000)  # between mm, cm and m
+
+METRIC_ROD = 0.5  # m; rods come in multiples of this
+IMPERIAL_ROD = 0.3048  # m; or of a foot
 ODD_ROD = 0.1  # m; and less often of this
+ODD_ROD_TOLERANCE = 0.002  # m; tight, since any jump is within 0.05 m of such a length
 
 
 @dataclass(frozen=True)
@@ -36,19 +46,22 @@ def in_levels(days: np.ndarray, levels: np.ndarray, rod_unit: float | None, is_f
     rods come, a multiple of `rod_unit`, it is that length. A plate's own level has no `rod_unit`.
     """
     steps = np.diff(levels)
-    least = max(MIN_RISE, 8 * curves.scatter(levels)) if len(levels) > 6 else MIN_RISE
-    is_break = (steps > least) | (steps < -MIN_CUT)
+    least_rise = MIN_RISE
+    if len(levels) >= MIN_FOR_SCATTER:
+        least_rise = max(MIN_RISE, CLEAR_OF_NOISE * curves.scatter(levels))
+    is_break = (steps > least_rise) | (steps < -MIN_CUT)
+
     found = []
     for index in np.flatnonzero(is_break).tolist():
-        neighbours = np.r_[steps[max(index - 1, 0) : index], steps[index + 1 : index + 2]]
-        if (abs(neighbours + steps[index]) < abs(steps[index]) / 4).any():
-            continue  # one bad reading, and the next is back on the curve
-        is_sound = steps <= least
-        is_sound[index] = False
-        expected, spread = _expected_step(days, steps, index, is_sound & (is_sound if steps[index] > 0 else ~is_break))
+        if _is_spike(steps, index):
+            continue
+        # Beside a rise, a sudden fall may be real settlement under the lift for which the rod was extended.
+        is_sound = steps <= least_rise if steps[index] > 0 else ~is_break
+        expected, spread = _expected_step(days, steps, index, is_sound)
         size = float(steps[index] - expected)
         rounded = _rod_length(size, spread, rod_unit, is_filling[index]) if rod_unit else None
-        is_cut = rounded is not None and not is_filling[index] and abs(size) > SUDDEN * (abs(expected) + spread)
+        is_sudden = abs(size) > SUDDEN * (abs(expected) + spread)
+        is_cut = is_sudden and rounded is not None and not is_filling[index]
         if size > 0 or is_cut:
             found.append(Jump(index + 1, size if rounded is None else rounded, rounded is not None))
     return found
@@ -78,11 +91,12 @@ def in_settlements(days: np.ndarray, settlements: np.ndarray) -> list[Jump]:
 
 def is_change_of_unit(settlements: np.ndarray, index: int) -> bool:
     """Whether the readings from `index` on carry on the curve once they are multiplied by 10, 100 or 1000."""
-    last, usual = settlements[index - 1], abs(np.diff(settlements[max(index - 4, 0) : index])).max()
+    before = settlements[max(index - NEARBY, 0) : index]
+    usual_step = abs(np.diff(before)).max()
     later = settlements[index : index + 3]
-    for factor in (10, 100, 1000):
-        steps = abs(np.diff(factor * later, prepend=last))
-        if (steps <= 2 * usual).all() and later[0]:
+    for factor in UNIT_FACTORS:
+        steps = abs(np.diff(factor * later, prepend=before[-1]))
+        if (steps <= 2 * usual_step).all() and later[0]:
             return True
     return False
 
@@ -94,11 +108,19 @@ def removed(values: np.ndarray, jumps: list[Jump]) -> np.ndarray:
     return mended
 
 
+def _is_spike(steps: np.ndarray, index: int) -> bool:
+    """Whether a step is one bad reading's, so that the step before or after it takes it back."""
+    neighbours = np.r_[steps[max(index - 1, 0) : index], steps[index + 1 : index + 2]]
+    left_over = abs(neighbours + steps[index])
+    return bool((left_over < abs(steps[index]) / 4).any())
+
+
 def _is_restart(size: np.ndarray, index: int) -> bool:
     """Whether the readings grew up to here, and grow again from here without going back to the old curve."""
-    before, after = size[max(index - 4, 0) : index], size[index : index + 4]
+    before = size[max(index - NEARBY, 0) : index]
+    after = size[index : index + NEARBY]
     drop = before[-1] - after[0]
-    noise = 0.1 * drop
+    noise = RESTART_NOISE * drop
     was_growing = before[-2] > before[-1] / 2 and (np.diff(before) > -noise).all()
     grows_again = len(after) > 1 and after[1] < after[0] + drop / 2 and (np.diff(after) > -noise / 4).all()
     return bool(was_growing and grows_again and after[-1] >= after[0])
@@ -110,17 +132,19 @@ def _expected_step(days: np.ndarray, steps: np.ndarray, index: int, is_sound: np
     sound = np.flatnonzero(is_sound & (intervals > 0))
     nearest = np.r_[sound[sound < index][-1:], sound[sound > index][:1]]
     if not len(nearest):
-        return 0.0, 0.05
+        return 0.0, BLIND_ESTIMATE_ERROR
     guesses = steps[nearest] * np.minimum(intervals[index] / intervals[nearest], MAX_STRETCH)
-    return float(guesses.mean()), float(abs(guesses).max()) + 0.005
+    return float(guesses.mean()), float(abs(guesses).max()) + ESTIMATE_ERROR
 
 
 def _rod_length(size: float, spread: float, rod_unit: float, is_filling: bool) -> float | None:
     """The usual length that a jump is near. Settlement speeds up at a lift, so the rod may then be longer."""
     choices = [
         (round(size / rod_unit) * rod_unit, min(spread, rod_unit / 4)),
-        (round(size / ODD_ROD) * ODD_ROD, 0.002),
+        (round(size / ODD_ROD) * ODD_ROD, ODD_ROD_TOLERANCE),
         (np.ceil(size / rod_unit) * rod_unit, AT_A_LIFT if is_filling else 0.0),
     ]
-    fitting = (length for length, tolerance in choices if length and abs(size - length) <= tolerance)
-    return next((round(float(length), 4) for length in fitting), None)
+    for length, tolerance in choices:
+        if length and abs(size - length) <= tolerance:
+            return round(float(length), 4)
+    return None

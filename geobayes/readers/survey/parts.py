@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geobayes._utils.errors import InputError, listed
+from geobayes._utils.errors import InputError, listed, quoted
 from geobayes.readers.survey import curves, grouping, headings, splitting
 from geobayes.readers.survey.account import Account
 from geobayes.readers.survey.blocks import Block
@@ -21,6 +21,7 @@ from geobayes.readers.tables.opening import Opened
 from geobayes.readers.tables.reader import dates_left_out
 
 MIN_MOVING_SHARE = 0.25  # of a plate's steps; a column of fill stands still for more of the time
+ROUNDED_MEAN = 0.001  # m; what rounding leaves between a column of means and the mean of the others
 MAX_LABELS = 12  # columns that are tried as the plates' names
 
 
@@ -203,7 +204,7 @@ def _split(
     for column in own:
         remarks: dict[str, list[str]] = {}
         for row, remark in column.remarks.items():
-            remarks.setdefault(names[row], []).append(f"{remark[:40]!r} on {whole.places[row]}")
+            remarks.setdefault(names[row], []).append(f"{quoted(remark)} on {whole.places[row]}")
         for name, found in remarks.items():
             header = column.series.header
             records[name].notes.append(
@@ -241,4 +242,4 @@ def _is_mean_of(values: np.ndarray, others: list[np.ndarray]) -> bool:
         return False
     misfit = abs(values - np.mean(others, axis=0))
     misfit = misfit[~np.isnan(misfit)]
-    return len(misfit) > splitting.MIN_CURVE and bool(misfit.max() <= 0.001)  # m; what rounding leaves
+    return len(misfit) > splitting.MIN_CURVE and bool(misfit.max() <= ROUNDED_MEAN)

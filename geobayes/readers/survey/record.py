@@ -10,6 +10,9 @@ from geobayes._utils.errors import InputError, listed
 from geobayes.readers.survey.roles import SOURCES, Role
 from geobayes.readers.tables.header import rename_hint
 
+LENGTH_DECIMALS = 7  # a length that is derived is rounded, so that it equals the same length when typed
+MAX_NAMED_ROWS = 8  # in one message
+SECONDS_IN_A_DAY = 86400
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -83,7 +86,8 @@ class Record:
         time = self.first(Role.TIME)
         if time or self.dates is None:
             return time.values if time else np.full(len(self.places), np.nan)
-        return np.array([(moment - _EPOCH).total_seconds() if moment else np.nan for moment in self.dates]) / 86400
+        seconds = [(moment - _EPOCH).total_seconds() if moment else np.nan for moment in self.dates]
+        return np.array(seconds) / SECONDS_IN_A_DAY
 
     def rows(self, kept: np.ndarray) -> Self:
         """The record with only the rows at these indices, in that order."""
@@ -101,7 +105,7 @@ class Record:
         """The places of some rows, for a message."""
         places = [self.places[row] for row in rows]
         sheet = places[0].rpartition(", ")[0]
-        return listed([places[0], *(place.removeprefix(f"{sheet}, ") for place in places[1:])], most=8)
+        return listed([places[0], *(place.removeprefix(f"{sheet}, ") for place in places[1:])], most=MAX_NAMED_ROWS)
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(cause, file=self.source, place="" if row is None else self.places[row])

@@ -12,16 +12,27 @@ YEAR = 365.25  # days
 MAX_SLIPS = 2  # rows that are left out for their date; with more, the file is refused
 MAX_DISORDER = 0.25  # of the rows; beyond this the file is in no order, and its order says nothing
 FAR_FROM_ZERO = 0.02  # m; after this much, a reading of exactly zero is an empty cell
+FAR_STEPS = 1.5  # times the last step; from nearer, a record may really pass through zero
+RESUMED = 0.75  # of the reading before a zero; the one after it is at least this, unless the plate is new
+MIN_INTERVAL_SHARE = 0.7  # of a column's days that match the intervals between the dates
+FAR_YEARS = 10  # a row is astray if it is both this far from the rest
+FAR_SPANS = 5  # and this many times their whole span
+MIN_FOR_SLIPS = 5  # readings; fewer show no curve that a row could be out of step with
+READING_PRECISION = 0.001  # m
+DATE_TOLERANCE = 2  # days; a leap day and a rounded time
 _MEASURED = (*SOURCES, Role.GROUND_LEVEL, Role.INSTRUMENT)
 
 
 def without_intervals(record: Record) -> Record:
     """The record less a column of days that are those since the reading before, and not since the start."""
     time = record.first(Role.TIME)
-    if time and not time.stated and record.dates and all(record.dates) and len(record.dates) > 3:
-        intervals = np.diff(np.array(record.dates, dtype="datetime64[s]")) / np.timedelta64(1, "D")
-        if np.mean(abs(time.values[1:] - intervals) <= 1) > 0.7 and np.nansum(intervals) > 2 * np.nanmax(time.values):
-            time.role = Role.NONE
+    if not time or time.stated or not record.dates or not all(record.dates) or len(record.dates) <= 3:
+        return record
+    intervals = np.diff(np.array(record.dates, dtype="datetime64[s]")) / np.timedelta64(1, "D")
+    matching_share = np.mean(abs(time.values[1:] - intervals) <= 1)
+    outlasts_its_days = np.nansum(intervals) > 2 * np.nanmax(time.values)
+    if matching_share > MIN_INTERVAL_SHARE and outlasts_its_days:
+        time.role = Role.NONE
     return record
 
 
@@ -29,7 +40,10 @@ def check_span(record: Record) -> None:
     """Refuse a row that is decades from the rest, as a slip in its year leaves it."""
     days = record.days()
     gaps = np.diff(np.sort(days))
-    if len(gaps) > 1 and gaps.max() > max(10 * YEAR, 5 * (gaps.sum() - gaps.max())):
+    if len(gaps) < 2:
+        return
+    span_of_the_rest = gaps.sum() - gaps.max()
+    if gaps.max() > max(FAR_YEARS * YEAR, FAR_SPANS * span_of_the_rest):
         row = days.argmin() if gaps.argmax() < len(gaps) / 2 else days.argmax()
         raise record.error(f"is {gaps.max() / YEAR:.0f} years from the other rows; check its time or date", int(row))
 
@@ -65,13 +79,15 @@ def without_unfilled(record: Record) -> Record:
 
 def without_slips(record: Record) -> Record:
     """The record less the rows whose reading fits their place in the file, and whose date does not."""
-    days, values = record.days(), record.curve()
+    days = record.days()
+    values = record.curve()
     rows = np.flatnonzero(~np.isnan(values))
-    if len(rows) < 5:
+    if len(rows) < MIN_FOR_SLIPS:
         return record
     if np.median(np.diff(days[rows])) < 0:
         rows = rows[::-1]
-    days, values = days[rows], values[rows]
+    days = days[rows]
+    values = values[rows]
     if record.dates is not None:
         _note_a_year_apart(record, rows, days)
     if (np.diff(days) >= 0).all():
@@ -107,17 +123,19 @@ def _empty_zeros(values: np.ndarray) -> np.ndarray:
         place = np.searchsorted(real, row)
         if place < 2:
             continue
-        before, last_step = values[real[place - 1]], values[real[place - 1]] - values[real[place - 2]]
-        is_far = abs(before) > max(FAR_FROM_ZERO, 1.5 * abs(last_step))
+        before = values[real[place - 1]]
+        last_step = before - values[real[place - 2]]
+        is_far = abs(before) > max(FAR_FROM_ZERO, FAR_STEPS * abs(last_step))
         # After a new plate's zero reading, the record starts again from nothing.
-        is_resumed = place == len(real) or values[real[place]] / before > 0.75
+        is_resumed = place == len(real) or values[real[place]] / before > RESUMED
         is_empty[row] = is_far and is_resumed
     return is_empty
 
 
 def _zeros_at_the_end(record: Record, order: np.ndarray) -> np.ndarray:
     """The last rows, if their increment is zero and their fill has dropped to zero with it."""
-    source, fill = record.first(*SOURCES), record.first(Role.FILL, Role.HEIGHT, Role.LOAD, Role.GROUND_LEVEL)
+    source = record.first(*SOURCES)
+    fill = record.first(Role.FILL, Role.HEIGHT, Role.LOAD, Role.GROUND_LEVEL)
     if not source or not fill or source.role != Role.INCREMENT:
         return np.zeros(0, int)
     is_real = np.flatnonzero((source.values[order] != 0) | (np.nan_to_num(fill.values[order]) != 0))
@@ -160,7 +178,9 @@ def _longest_rising(days: np.ndarray) -> np.ndarray:
 
 def _has_slipped(index: int, in_order: np.ndarray, days: np.ndarray, values: np.ndarray) -> bool:
     """Whether a row's reading belongs where it stands in the file, and not where its date would put it."""
-    noise = 3 * curves.scatter(values[in_order]) + 0.001
+    noise = 3 * curves.scatter(values[in_order]) + READING_PRECISION
+    by_file = int(np.searchsorted(in_order, index))
+    by_date = int(np.searchsorted(days[in_order], days[index]))
 
     def misfit(place: int) -> float:
         """How far the reading is from what could stand at this place among the rows that are in order."""
@@ -172,13 +192,12 @@ def _has_slipped(index: int, in_order: np.ndarray, days: np.ndarray, values: np.
             neighbours = np.r_[neighbours, neighbours[0] + outwards * reach]
         return float(max(neighbours.min() - values[index], values[index] - neighbours.max(), 0.0))
 
-    by_file = int(np.searchsorted(in_order, index))
-    by_date = int(np.searchsorted(days[in_order], days[index]))
     if misfit(by_file) > noise:
         return False
     around = days[in_order[max(by_file - 1, 0) : by_file + 1]]
     years = round((days[index] - around.mean()) / YEAR)
-    is_whole_years_out = years != 0 and around.min() - 2 <= days[index] - years * YEAR <= around.max() + 2
+    corrected = days[index] - years * YEAR
+    is_whole_years_out = years != 0 and around.min() - DATE_TOLERANCE <= corrected <= around.max() + DATE_TOLERANCE
     return bool(is_whole_years_out or misfit(by_date) > noise)
 
 
@@ -186,5 +205,7 @@ def _note_a_year_apart(record: Record, rows: np.ndarray, days: np.ndarray) -> No
     """A slip of a year in the first or last row leaves the rows in order, so it can only be suspected."""
     gaps = np.diff(days)
     for row, gap, others in ((rows[0], gaps[0], gaps[1:]), (rows[-1], gaps[-1], gaps[:-1])):
-        if others.min() >= 0 and 0 < gap - YEAR + 1 < 2 * others.max() + 1 < YEAR / 2:
+        gap_less_a_year = gap - YEAR + 1  # with a day to spare for leap years
+        longest_likely = 2 * others.max() + 1
+        if others.min() >= 0 and 0 < gap_less_a_year < longest_likely < YEAR / 2:
             record.notes.append(f"The date on {record.places[row]} is a year from the next reading; check its year.")

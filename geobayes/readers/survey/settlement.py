@@ -6,11 +6,14 @@ import numpy as np
 
 from geobayes._utils import units
 from geobayes.readers.survey import curves, jumps, shapes
-from geobayes.readers.survey.record import Record, Series
+from geobayes.readers.survey.record import LENGTH_DECIMALS, Record, Series
 from geobayes.readers.survey.roles import LEVELS, LOADING, SOURCES, Role
 
 MAX_SETTLEMENT = 30.0  # m
 DISAGREEMENT = 0.2  # of the settlement; two columns that differ by more are not both right
+DISAGREEING_QUANTILE = 0.75  # of their differences, so that a few slips do not count
+ESTIMATED_JUMP_ERROR = 0.01  # of the settlement; what a jump of estimated size leaves between two columns
+SUM_DECIMALS = 9  # finer than a length's, since increments may be far below a millimetre
 MIN_LIFT = 0.2  # m
 _TO_BE_SURE = "A column of the rod's length would make it exact."
 
@@ -42,7 +45,7 @@ def derive(record: Record) -> Settlement | None:
     if not sources:
         return None
     most_read = max(series.is_read.sum() for series in sources)
-    sources.sort(key=lambda each: (each.stated not in SOURCES, 2 * each.is_read.sum() < most_read, each.doubt > 1))
+    sources.sort(key=lambda series: _claim(series, most_read))
     if len(sources) == 1:
         _check_alone(record, sources[0])
 
@@ -80,6 +83,12 @@ _USES = {
     Role.ROD_TOP: "rod top level",
     Role.LEVEL: "level of the plate or its rod",
 }
+
+
+def _claim(series: Series, most_read: int) -> tuple[bool, bool, bool]:
+    """The lowest is best: a column that the user named, then one that is well filled, then a well-known header."""
+    is_sparse = series.is_read.sum() < most_read / 2
+    return series.stated not in SOURCES, bool(is_sparse), series.doubt > 1
 
 
 def _find_rod_lengths(record: Record) -> None:
@@ -185,7 +194,7 @@ def _without_extensions(
         return read
     extensions = [jump for jump in found if jump.index >= extensions[0].index]
     notes += [_about_jump(record.places[rows[jump.index]], series, jump) for jump in extensions]
-    return (-downward * jumps.removed(levels, extensions)).round(7)
+    return (-downward * jumps.removed(levels, extensions)).round(LENGTH_DECIMALS)
 
 
 def _is_in_feet(series: Series) -> bool:
@@ -208,7 +217,7 @@ def _from_increments(record: Record, series: Series) -> Settlement:
     total = np.cumsum(np.where(series.is_read & ~is_repeat, series.values, 0.0))
     is_known = series.is_read | (np.arange(len(total)) == 0)  # the first reading has no increment
     notes: list[str] = []
-    values = downwards(np.where(is_known, total.round(9), np.nan), "settlement", notes)
+    values = downwards(np.where(is_known, total.round(SUM_DECIMALS), np.nan), "settlement", notes)
     return Settlement(series, values, series.unit, f"The settlement is the sum of {series.header!r}.", notes=notes)
 
 
@@ -231,7 +240,7 @@ def _from_levels(record: Record, series: Series) -> Settlement:
     notes = [_about_jump(record.places[rows[jump.index]], series, jump) for jump in found]
     mended = jumps.removed(levels, found)
     values = np.full(len(series.values), np.nan)
-    values[rows] = (mended[0] - mended).round(7)
+    values[rows] = (mended[0] - mended).round(LENGTH_DECIMALS)
     check_size(record, values, "settlement")
     if series.role == Role.LEVEL and found and not length:
         is_plate = False
@@ -252,7 +261,12 @@ def _rod_lengths(
     options: list[np.ndarray | None] = [so_far, in_pieces, np.where(length.is_read.cumsum()[rows] > 0, so_far, 0.0)]
     if not must_be_used:
         options.append(None)  # the level is the plate's already
-    best = min(options, key=lambda each: round(abs(np.diff(tops - (0 if each is None else each))).sum(), 6))
+
+    def roughness(lengths: np.ndarray | None) -> float:
+        levels = tops if lengths is None else tops - lengths
+        return float(round(abs(np.diff(levels)).sum(), 6))  # rounded, so that the first of equals is taken
+
+    best = min(options, key=roughness)
     return best, best is not None and best[0] > 0 and not length.says_extension
 
 
@@ -283,10 +297,11 @@ def _compare(record: Record, chosen: Settlement, other: Settlement) -> None:
         return
     difference = other.values[both] - chosen.values[both]
     extent = max(np.ptp(curves.despiked(each.values[both])) for each in (chosen, other))
-    tolerance = 0.003 + 0.01 * extent  # m; rounding, and what an estimated jump leaves
+    tolerance = shapes.LEVELLING_ERROR + ESTIMATED_JUMP_ERROR * extent
     misfit = abs(difference - np.median(difference[:3]))
     odd_steps = both[1:][abs(np.diff(difference)) > tolerance]
-    if np.quantile(misfit, 0.75) > DISAGREEMENT * extent + tolerance or _are_rivals(chosen, other, misfit, tolerance):
+    disagrees = np.quantile(misfit, DISAGREEING_QUANTILE) > DISAGREEMENT * extent + tolerance
+    if disagrees or _are_rivals(chosen, other, misfit, tolerance):
         _refuse_if_in_doubt(record, chosen.source, other.source)
         other.source.use = "not used"
         record.notes.append(f"{header!r} does not follow {chosen.source.header!r}, and was not used.")
@@ -309,7 +324,7 @@ def _compare(record: Record, chosen: Settlement, other: Settlement) -> None:
     unused = np.flatnonzero(np.isnan(chosen.values) & ~np.isnan(other.values))
     if len(unused) and other.source.role != Role.INCREMENT and not len(odd_steps):
         chosen.values = chosen.values.copy()
-        chosen.values[unused] = (other.values[unused] - np.median(difference)).round(7)
+        chosen.values[unused] = (other.values[unused] - np.median(difference)).round(LENGTH_DECIMALS)
         record.steps.append(f"{header!r} gives the settlement where the other is blank: {record.named(unused)}.")
 
 

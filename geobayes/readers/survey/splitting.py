@@ -17,7 +17,8 @@ MAX_SHARE = 0.85  # of the rows in one group; a larger one is a plate, and the r
 SMOOTHER = 3.0  # how many times smaller the kinks must become, for the rows to be separate curves
 MATERIAL = 0.005  # kinks matter from this share of the whole settlement
 REPEATED = 0.3  # of the readings at a time that has one already, for the rows to be more than one plate's
-
+FEWER_REPEATS = 0.9  # of those repeats; a column that leaves more does not explain them
+SAMPLED_ROWS = 2000  # enough to see what a column's names look like
 
 type Average = Callable[[np.ndarray], Any]
 
@@ -45,7 +46,8 @@ def naming_columns(record: Record, candidates: Sequence[Labels]) -> list[Labels]
     """The columns that name the plates: one headed so, and any that splits what is still mixed into curves."""
     chosen = [each for each in candidates if each.role == Role.PLATE][:1]
     others = sorted((each for each in candidates if each not in chosen), key=_claim)
-    days, values = record.days(), record.curve()
+    days = record.days()
+    values = record.curve()
     is_read = ~np.isnan(days + values)
     for _ in range(2):  # an area, and a plate's number within it
         before = _codes(chosen, len(days))[is_read]
@@ -64,9 +66,11 @@ def naming_columns(record: Record, candidates: Sequence[Labels]) -> list[Labels]
 
 def has_unnamed_curves(record: Record) -> bool:
     """Whether the rows are separate curves: one after another, or in turn on each date."""
-    days, values = record.days(), record.curve()
+    days = record.days()
+    values = record.curve()
     is_read = ~np.isnan(days + values)
-    days, values = days[is_read], values[is_read]
+    days = days[is_read]
+    values = values[is_read]
     if len(days) < 2 * MIN_CURVE or (np.diff(days) > 0).all():
         return False
     forwards = 1 if np.median(np.diff(days)) >= 0 else -1
@@ -87,7 +91,7 @@ def _claim(labels: Labels) -> tuple[bool, bool]:
 
 
 def _are_plate_names(labels: Labels) -> bool:
-    names = set(labels.texts[:2000]) - {""}
+    names = set(labels.texts[:SAMPLED_ROWS]) - {""}
     return all(headings.is_plate_name(name) and any(map(str.isalpha, name)) and name[1:] for name in names)
 
 
@@ -103,13 +107,15 @@ def _separates(days: np.ndarray, values: np.ndarray, before: np.ndarray, after: 
         return False
     is_headed = labels.role in (Role.PLATE, Role.LABEL)
     sizes = np.bincount(after)
-    tells_dates_apart = _repeats(days, before) >= REPEATED and _repeats(days, after) < _repeats(days, before) * 0.9
+    repeats_before = _repeats(days, before)
+    repeats_after = _repeats(days, after)
+    tells_dates_apart = repeats_before >= REPEATED and repeats_after < repeats_before * FEWER_REPEATS
     has_plate_names = _are_plate_names(labels)
     # Rows that are kept together by name, with time starting again for each
     is_listed_by_name = int(np.count_nonzero(np.diff(after))) < len(set(after.tolist())) and _overlap(days, after)
     if is_headed:
         is_a_count_of_rows = np.median(sizes[sizes > 0]) < 2 and not has_plate_names
-        has_own_dates = _repeats(days, after) < REPEATED or has_plate_names or _are_curves(after)
+        has_own_dates = repeats_after < REPEATED or has_plate_names or _are_curves(after)
         if is_a_count_of_rows or not has_own_dates or not _spans_time(days, after):
             return False
         is_numbered = has_plate_names and _overlap(days, after) and any(map(str.isdigit, labels.texts[0]))

@@ -7,6 +7,8 @@ from geobayes._utils.errors import InputError, listed
 from geobayes.readers.tables import cells
 from geobayes.readers.tables.grid import Grid, Line, Unreadable
 
+MAX_REMARK = 60  # characters that are quoted
+
 
 @dataclass(frozen=True)
 class Body:
@@ -77,4 +79,4 @@ def passed_over(grid: Grid, line: Line) -> str:
     """The note on a footer or a subheading."""
     number, row = line
     first = next(cell for cell in row if cell is not None)
-    return f"The text on {grid.place(number)} of the readings was passed over: {str(first)[:60]!r}."
+    return f"The text on {grid.place(number)} of the readings was passed over: {str(first)[:MAX_REMARK]!r}."

@@ -9,7 +9,7 @@ from datetime import date, datetime, time, timedelta
 from numbers import Real
 from typing import Any
 
-from geobayes._utils.errors import InputError
+from geobayes._utils.errors import InputError, quoted
 from geobayes.readers.tables.grid import Unreadable
 from geobayes.readers.tables.months import is_weekday, month_of
 from geobayes.readers.tables.source import option
@@ -30,6 +30,9 @@ _ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
 _AFTERNOON = ("p", "오후", "下午")
 _SPREADSHEET_DAY = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a count of days, from 1954 to 2091
 _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
+_FIRST_SHORT_YEAR = 69  # as in POSIX, 69 is 1969 and 68 is 2068
+_SECONDS_IN_A_DAY = 86400
+_LARGEST = 1e300  # beyond this, a change of unit could overflow
 _BOUNDED = re.compile(r"(?P<before>[<>≤≥]=?)? *(?P<number>[\d.,]+) *(?P<after>\+)? *(?P<unit>[^\W\d]\S*)?")
 
 
@@ -85,7 +88,8 @@ def without_bounds(cells: Sequence[Any]) -> tuple[list[Any], list[str]]:
 
     A cell of words alone, such as "UTP", becomes a blank with the sign "?".
     """
-    plain, signs = [], []
+    plain = []
+    signs = []
     for cell in cells:
         sign = ""
         parts = _BOUNDED.fullmatch(cell) if isinstance(cell, str) else None
@@ -93,7 +97,8 @@ def without_bounds(cells: Sequence[Any]) -> tuple[list[Any], list[str]]:
             sign = "<" if (parts["before"] or "").startswith(("<", "≤")) else ">"
             cell = parts["number"] + (parts["unit"] or "")
         elif is_words(cell):
-            sign, cell = "?", None
+            sign = "?"
+            cell = None
         plain.append(cell)
         signs.append(sign)
     return plain, signs
@@ -110,10 +115,10 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: 8.6 proves a point and 1.250,5 a comma, but 1,250 proves nothing."""
     proven = set()
     for cell in set(cells):
-        if (
-            isinstance(cell, str)
-            and len(marks := [m for m, pattern in _NUMBER.items() if pattern.fullmatch(cell)]) == 1
-        ):
+        if not isinstance(cell, str):
+            continue
+        marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+        if len(marks) == 1:
             proven.add(marks[0])
     return proven
 
@@ -130,30 +135,34 @@ def numbers(cells: Sequence[Any], stated: str | None, elsewhere: set[str]) -> li
         if isinstance(cell, Unreadable):
             raise CellError(cell.cause, index)
         if cell is not None and not is_number(cell):
-            raise CellError(f"{str(cell)[:40]!r} is not a number; leave the cell blank if it was not read", index)
+            raise CellError(f"{quoted(cell)} is not a number; leave the cell blank if it was not read", index)
         if isinstance(cell, str):
-            values = {
-                mark: float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
-                for mark, pattern in _NUMBER.items()
-                if pattern.fullmatch(cell)
-            }
             marks = own or {mark for mark in elsewhere if mark in cell and len(elsewhere) == 1}
-            if len(set(values.values())) == 1 and not stated:
-                cell = next(iter(values.values()))
-            elif len(marks) == 1 and marks <= set(values):
-                cell = values[next(iter(marks))]
-            elif stated:
-                raise CellError(f"{cell!r} is not a number with the decimal mark {stated!r}", index)
-            else:
-                raise AmbiguousCell(
-                    f"{cell!r} is ambiguous: {values[',']:g} with a decimal comma, {values['.']:g} with a decimal "
-                    f'point; {option("decimal", ",")}, or "."',
-                    index,
-                )
-        if cell is not None and not abs(cell) < 1e300:
+            cell = _typed_number(cell, index, marks, stated)
+        if cell is not None and not abs(cell) < _LARGEST:
             raise CellError(f"{cells[index]!r} is not a finite number", index)
         found.append(math.nan if cell is None else float(cell))
     return found
+
+
+def _typed_number(cell: str, index: int, marks: set[str], stated: str | None) -> float:
+    """The number in a text, given the decimal `marks` that its column may have."""
+    by_mark = {
+        mark: float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
+        for mark, pattern in _NUMBER.items()
+        if pattern.fullmatch(cell)
+    }
+    if len(set(by_mark.values())) == 1 and not stated:
+        return next(iter(by_mark.values()))
+    if len(marks) == 1 and marks <= set(by_mark):
+        return by_mark[next(iter(marks))]
+    if stated:
+        raise CellError(f"{cell!r} is not a number with the decimal mark {stated!r}", index)
+    raise AmbiguousCell(
+        f"{cell!r} is ambiguous: {by_mark[',']:g} with a decimal comma, {by_mark['.']:g} with a decimal "
+        f'point; {option("decimal", ",")}, or "."',
+        index,
+    )
 
 
 def dates(cells: Sequence[Any], order: str | None) -> list[datetime | None]:
@@ -167,7 +176,7 @@ def dates(cells: Sequence[Any], order: str | None) -> list[datetime | None]:
         readings.append(known[cell])
         orders = orders & known[cell].keys()
         if not orders:
-            raise CellError(f"{str(cell)[:40]!r} is not a date in the column's order of day, month and year", index)
+            raise CellError(f"{quoted(cell)} is not a date in the column's order of day, month and year", index)
     for index, by_order in enumerate(readings if len(orders) > 1 else ()):
         if len({by_order[each] for each in orders}) > 1:
             either = " or ".join(f"{by_order[each]:%d %B %Y}".lstrip("0") for each in sorted(orders))
@@ -193,7 +202,7 @@ def _date_by_order(cell: Any, orders: set[str]) -> dict[str, Any]:
             return dict.fromkeys(orders, datetime.fromisoformat(cell))
     text = plain_letters(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
     if _SPREADSHEET_DAY.fullmatch(text):
-        seconds = round(float(text.replace(",", ".")) * 86400)
+        seconds = round(float(text.replace(",", ".")) * _SECONDS_IN_A_DAY)
         return dict.fromkeys(orders, _SPREADSHEET_DAY_ZERO + timedelta(seconds=seconds))
     text, clock = _without_clock(text)
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
@@ -208,7 +217,7 @@ def _date_by_order(cell: Any, orders: set[str]) -> dict[str, Any]:
         fields = dict(zip(layout.replace("m", "") if months else layout, parts, strict=True))
         year = int(fields["y"])
         if len(fields["y"]) == 2:
-            year += 2000 if year < 69 else 1900
+            year += 2000 if year < _FIRST_SHORT_YEAR else 1900
         if len(fields["y"]) in (2, 4):
             with suppress(ValueError, OverflowError):
                 found[order] = datetime(year, months[0] if months else int(fields["m"]), int(fields["d"])) + clock
@@ -242,4 +251,6 @@ def _named_months(text: str, needed: bool) -> list[int] | None:
 
 def text(cell: Any) -> str:
     """A cell as a name. A spreadsheet's 12.0 is the name 12."""
-    return "" if cell is None else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    if cell is None:
+        return ""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)

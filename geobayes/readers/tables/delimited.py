@@ -12,6 +12,7 @@ from geobayes.readers.tables.cells import is_date, is_number
 from geobayes.readers.tables.grid import MAX_COLUMNS, MAX_ROWS, Grid, Line, Unreadable
 
 _DELIMITERS = ",;\t| "
+_SAMPLE_CHARACTERS = 100_000
 _HASHED_NAME = re.compile(r"#(?:\w[\w./ -]{0,20}|[A-Z/0]+[!?])")  # a plate #12A, or a spreadsheet's #REF!
 _SPACED_CELL = re.compile(r"\S+(?: +[(\[]\S*)*")
 
@@ -31,7 +32,7 @@ def splittings(text: str) -> list[Grid]:
     return [
         Grid.of(_split(text, delimiter), delimiter=delimiter, row_word="line", spans=spans)
         for delimiter in _DELIMITERS
-        if delimiter in text[:100_000] or delimiter == ","
+        if delimiter in text[:_SAMPLE_CHARACTERS] or delimiter == ","
     ]
 
 

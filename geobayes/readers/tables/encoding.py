@@ -20,6 +20,7 @@ _TELLING_WORDS = {
     "cp950": re.compile("沉陷|沉降|日期|時間|觀測|測點|高程|填土|深度|累計|編號"),
 }
 _SAMPLE_BYTES = 100_000
+_START_BYTES = 400
 
 
 def decode(content: bytes, encoding: str | None = None, *, legacy: bool = True) -> str:
@@ -29,8 +30,8 @@ def decode(content: bytes, encoding: str | None = None, *, legacy: bool = True) 
     title, so `legacy` can turn it off.
     """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    if encoding is None and content[:400].count(0) > len(content[:400]) // 4:
-        encoding = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
+    if encoding is None:
+        encoding = _unmarked_utf16(content[:_START_BYTES])
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -45,6 +46,13 @@ def decode(content: bytes, encoding: str | None = None, *, legacy: bool = True) 
     if "\0" in text:
         raise InputError("is not a text file or a workbook")
     return text
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """In UTF-16, each digit and plain letter has a zero byte: after it if little-endian, and before it if not."""
+    if start.count(0) <= len(start) // 4:
+        return None
+    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
 
 
 def _code_page(sample: bytes) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from string import ascii_uppercase
 from typing import Any, Self
 
 MAX_BYTES = 50_000_000
@@ -52,5 +53,5 @@ class Grid:
 
 def column_letter(position: int) -> str:
     """A spreadsheet's name for the column at a position counted from 0: A, B, ... Z, AA."""
-    earlier, letter = divmod(position, 26)
-    return (column_letter(earlier - 1) if earlier else "") + chr(ord("A") + letter)
+    earlier, letter = divmod(position, len(ascii_uppercase))
+    return (column_letter(earlier - 1) if earlier else "") + ascii_uppercase[letter]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from geobayes._utils import units
-from geobayes._utils.errors import InputError
+from geobayes._utils.errors import MAX_HEADERS, InputError, quoted
 from geobayes.readers.tables.cells import is_date, is_number, tidy
 from geobayes.readers.tables.grid import Grid, Line, Unreadable
 from geobayes.readers.tables.source import Column
@@ -176,7 +176,7 @@ def _check(header: Header, required: set[str], stated: Mapping[str, str]) -> Non
         raise no_header(header.place, sorted(required) or ["NAME"])
     for name in sorted(required | set(stated)):
         if name not in names:
-            found = ", ".join(repr(cell[:40]) for cell in header.cells[:12])
+            found = ", ".join(map(quoted, header.cells[:MAX_HEADERS]))
             wanted = repr(stated[name]) if name in stated else name
             raise InputError(f"no column {wanted} among {found}; {rename_hint(name, 'its header')}", place=header.place)
     for match in header.matches:

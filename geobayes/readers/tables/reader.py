@@ -131,7 +131,8 @@ def _add_numbers(table: Table, opened: Opened, body: Body, numeric: list[Match],
     numeric = list({match.column.name: match for match in reversed(numeric)}.values())[::-1]  # the first of twins
     typed = {}
     for match in numeric:
-        name, column = match.column.name, body.column(match.position)
+        name = match.column.name
+        column = body.column(match.position)
         if match.column.extra:
             column = [cell if cells.is_number(cell) else None for cell in column]
         if match.column.censored:
@@ -156,7 +157,8 @@ def _add_numbers(table: Table, opened: Opened, body: Body, numeric: list[Match],
     marks = columns.decimal_marks(body, typed.values())
     convert = partial(cells.numbers, stated=opened.options.decimal, elsewhere=marks)
     for match in numeric:
-        name, target = match.column.name, match.column.unit
+        name = match.column.name
+        target = match.column.unit
         factor = units.factor(table.units[name] or target, target)
         values = columns.parse(body, match.text, typed[name], convert, tolerant=False).values
         table.columns[name] = [value * factor for value in values]
