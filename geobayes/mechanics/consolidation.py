@@ -67,7 +67,8 @@ def consolidate(column: Column, steps: Steps) -> State:
     """The state after each step. Submergence and the drainage path use the settlement at the start of a step."""
     cells = [column.thickness, column.influence, column.storage, column.sink, *column.soil]
     faces = [column.conductance, column.drain_conductance]
-    results: Any = stepping.operation()(*map(pt.stack, (list(steps), list(column.loading), cells, faces)))
+    tables: list[Any] = [list(steps), list(column.loading), cells, faces]
+    results: Any = stepping.operation()(*(pt.stack(rows) for rows in tables))
     state, _, _ = results
     return State(state[stepping.PRESSURE], state[stepping.GAIN], state[stepping.HARDENING], state[stepping.STRAIN])
 
