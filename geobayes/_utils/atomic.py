@@ -32,12 +32,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
             _replace(draft, path)
             replaced.append(path)
     except BaseException as error:
-        for done in replaced:
-            with suppress(OSError):
-                if done in earlier:
-                    _replace(earlier.pop(done), done)
-                else:
-                    done.unlink()
+        _take_back(replaced, earlier)
         if not isinstance(error, OSError):
             raise
         advice = f"; {_IN_USE}" if isinstance(error, PermissionError) and path.exists() else ""
@@ -46,6 +41,16 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
         for leftover in (*drafts.values(), *earlier.values()):
             with suppress(OSError):
                 leftover.unlink(missing_ok=True)
+
+
+def _take_back(replaced: list[Path], earlier: dict[Path, Path]) -> None:
+    """Put each earlier file back, and remove each new one. An earlier one leaves the list of what is to be deleted."""
+    for path in replaced:
+        with suppress(OSError):
+            if path in earlier:
+                _replace(earlier.pop(path), path)
+            else:
+                path.unlink()
 
 
 def write_results(folder: Path, contents: Mapping[str, bytes]) -> None:

@@ -18,7 +18,10 @@ from typing import Any
 
 import numpy as np
 
-MAX_OBJECTS = 200_000
+MAX_OBJECTS = 200_000  # beyond this, a digest would cost more than it saves
+_REMEMBERED_CODES = 512
+_PICKLE_PROTOCOL = 4
+_METHOD_FLAG = 1  # the bit that CPython sets in the argument of LOAD_ATTR before a call
 
 # Libraries whose results depend on their arguments alone, apart from the names in _OUTSIDE
 _PURE = frozenset(
@@ -57,6 +60,8 @@ def identity_of(function: Any) -> str | None:
 
 
 class _Walk:
+    """Goes through a value and all that it refers to, and writes each part into a digest."""
+
     def __init__(self) -> None:
         self.digest = hashlib.sha256(sys.version.encode())
         self._seen: dict[Any, tuple[int, Any]] = {}  # each object is held, so that its id is not given to another
@@ -70,13 +75,17 @@ class _Walk:
             return self.write(value)
         key = (id(value), names if isinstance(value, types.ModuleType) else None)
         if key in self._seen:
-            return self.write("again", self._seen[key][0])
+            number, _ = self._seen[key]
+            return self.write("again", number)
         self._seen[key] = len(self._seen), value
         if len(self._seen) > MAX_OBJECTS:
             raise _UnknownError
         self.write(type(value).__name__)
-        for part in self._parts(value, names):
-            self.add(part, _code_of(value.__code__)[1] if isinstance(value, types.FunctionType) else names)
+        parts = self._parts(value, names)
+        if isinstance(value, types.FunctionType):
+            _, names = _code_of(value.__code__)
+        for part in parts:
+            self.add(part, names)
         return self.write("end")
 
     def _parts(self, value: Any, names: frozenset[str]) -> list[Any]:
@@ -156,7 +165,7 @@ def _own_parts(value: Any) -> list[Any]:
         return [value.__qualname__, value.__bases__, own]
     try:
         # What pickling would keep of an object is all of its state.
-        reduced = value.__reduce_ex__(4)
+        reduced = value.__reduce_ex__(_PICKLE_PROTOCOL)
     except Exception:
         raise _UnknownError from None
     if isinstance(reduced, str):
@@ -180,11 +189,13 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
     return [code_digest, function.__defaults__, function.__kwdefaults__, enclosed, used, vars(function)]
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=_REMEMBERED_CODES)
 def _loaded_from(code: types.CodeType) -> frozenset[str]:
     """The globals whose attribute `load` some code takes. Of a module, as in np.load, that reads a file."""
     nested = [_loaded_from(each) for each in code.co_consts if isinstance(each, types.CodeType)]
-    pairs = pairwise(dis.get_instructions(code)) if "load" in code.co_names else ()
+    if "load" not in code.co_names:
+        return frozenset().union(*nested)
+    pairs = pairwise(dis.get_instructions(code))
     owners = {owner.argval for owner, taken in pairs if taken.argval == "load" and owner.opname == "LOAD_GLOBAL"}
     return frozenset(owners).union(*nested)
 
@@ -194,8 +205,9 @@ def _code_of(code: types.CodeType) -> tuple[str | None, frozenset[str]]:
     return _digested(code, id(code))
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=_REMEMBERED_CODES)
 def _digested(code: types.CodeType, address: int) -> tuple[str | None, frozenset[str]]:
+    """As `_code_of`. The `address` is only part of the cache's key."""
     nested = [_code_of(each) for each in code.co_consts if isinstance(each, types.CodeType)]
     names = frozenset(code.co_names).union(*(own for _, own in nested))
     if _looks_outside(code) or any(digest is None for digest, _ in nested):
@@ -229,7 +241,7 @@ def _looks_outside(code: types.CodeType) -> bool:
 
 def _is_method(instruction: dis.Instruction) -> bool:
     """Whether an attribute is fetched to be called. A plain `load` is, in this field, a force."""
-    return instruction.opname == "LOAD_ATTR" and bool((instruction.arg or 0) & 1)
+    return instruction.opname == "LOAD_ATTR" and bool((instruction.arg or 0) & _METHOD_FLAG)
 
 
 def _opens_to_write(after: list[dis.Instruction]) -> bool:

@@ -58,7 +58,9 @@ def deformation_ratio(clay_fraction: "Tensor", su_ratio: "Tensor", modulus_ratio
     """
     import pytensor.tensor as pt
 
-    y1, y2, y3 = clay_fraction, su_ratio, modulus_ratio / 1000
+    y1 = clay_fraction
+    y2 = su_ratio
+    y3 = modulus_ratio / 1000
     linear = 4.55622 - 3.40151 * y1 - 7.37697 * y2 - 4.99407 * y3
     pairs = 7.14106 * y1 * y2 + 4.60055 * y1 * y3 + 8.74863 * y2 * y3
     return pt.maximum(linear + pairs + 0.38092 * y3**3 - 10.58958 * y1 * y2 * y3, 0.0)

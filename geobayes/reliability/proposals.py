@@ -20,7 +20,10 @@ class Normals:
 
     @classmethod
     def around(cls, design_points: np.ndarray) -> Self:
-        """Every point keeps a share, since its curvature may give it more probability than its beta does."""
+        """Every point keeps a share, since its curvature may give it more probability than its beta does.
+
+        The shares go as the square root of the normal density at each point.
+        """
         squares = (design_points**2).sum(axis=1)
         shares = np.exp(0.25 * (squares.min() - squares))
         return cls(design_points, shares / shares.sum())

@@ -19,6 +19,7 @@ from geobayes.priors.joint import JointPrior
 # movement were in proportion to depth. Assumed.
 MIN_GROWTH = 0.5
 MIN_TO_COME = 0.05  # of the increments after the last reading, whatever the readings say of the factors. Assumed.
+_MIN_FINAL = 1.0  # mm; the growth is counted in shares of the final deflection, so that must not vanish
 _TINY = 1e-9  # mm; keeps powers and ratios finite where KJHH gives no movement
 
 
@@ -35,11 +36,12 @@ def deflection_increments(inputs: JointPrior, depth: Tensor, stiffness: Tensor, 
     earlier_depth = before @ depth
     # A stiffer support slows further movement. It cannot take any back, as KJHH alone would have it.
     earlier_stiffness = pt.maximum(before @ stiffness, stiffness)
-    now = kjhh_movements(inputs, depth, stiffness)[0]
-    earlier = kjhh_movements(inputs, earlier_depth, earlier_stiffness)[0] * (earlier_depth > 0)
+    now, _ = kjhh_movements(inputs, depth, stiffness)
+    earlier, _ = kjhh_movements(inputs, earlier_depth, earlier_stiffness)
+    earlier *= earlier_depth > 0
 
     # Real walls move later than KJHH has them: less in the first stages, and more in the last.
-    final = pt.maximum(now[-1], 1.0)
+    final = pt.maximum(now[-1], _MIN_FINAL)
     now, earlier = (final * ((each + _TINY) / final) ** inputs["bias_growth_exponent"] for each in (now, earlier))
     return pt.maximum(now - earlier, MIN_GROWTH * now * (depth - earlier_depth) / depth)
 

@@ -21,6 +21,8 @@ ABRUPT_DAYS = 10.0  # the time constant of an abrupt movement
 WORKS_END = 365.0  # days after the last reading and lift; later than that, nothing disturbs the ground abruptly
 SURVEY_DAYS = 7.0  # readings in the same week are of one survey
 
+_MIN_SPAN = 1e-9  # of the time constant; keeps a ratio finite between two readings at one time
+
 
 class Series(NamedTuple):
     """For each row of the filter, with one instrument after another."""
@@ -100,5 +102,5 @@ def _abrupt_movements(
     quiet_from = max([load.now(), *(end for _, end in load.changes())]) + WORKS_END
     clock = np.log(np.minimum(series.day, quiet_from) - load.start + AFTER_START)
     exposure = counts * series.settles * (clock - clock[before])
-    span = np.maximum((series.day - series.day[before]) / ABRUPT_DAYS, 1e-9)
+    span = np.maximum((series.day - series.day[before]) / ABRUPT_DAYS, _MIN_SPAN)
     return exposure, 1 + np.expm1(-span) / span

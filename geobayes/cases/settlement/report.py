@@ -116,7 +116,8 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
         table = record_tables.hindcast_table("Quantity", [(series_name(h.forecast), h) for h in hindcasts], label)
         explanation = Paragraph(
             "Each forecast is from a new fit to the readings up to that day, with the later fill known. Asaoka's "
-            "method and the hyperbola give none past a further lift, or where the readings do not level off.",
+            "method and the hyperbola give none for a piezometer, past a further lift, or where the readings do not "
+            "level off.",
             quiet=True,
         )
         return Section(title, [Paragraph(record_tables.hindcast_verdict(hindcasts)), table, explanation])

@@ -193,7 +193,8 @@ def _step(*values: Tensor, simulate: bool) -> Filtered:
 
     departure = mean + innovation - now.model
     abrupt_movement = [abrupt_so_far, 0, 0, now.abrupt_size - abrupt_so_far]  # its mean, and its sd too
-    jump = outlier = anomaly / 2
+    jump = anomaly / 2  # only the next reading can tell the two apart
+    outlier = anomaly / 2
     after = Estimate.merged(
         [usual, abrupt, jump, outlier + (1 - row.is_read)],
         [

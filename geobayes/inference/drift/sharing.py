@@ -11,6 +11,8 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes.inference.drift.terms import Filtered, Groups, Sizes
 
+_TINY = 1e-30  # keeps ln(1 + x) / x at its limit of 1 where x is zero
+
 
 def log_copula(filtered: Filtered, sizes: Sizes, groups: Groups, correlation: Tensor) -> Tensor:
     """Each row's part of what the correlation adds to the log likelihood. It is zero in a group of one."""
@@ -31,5 +33,5 @@ def log_copula(filtered: Filtered, sizes: Sizes, groups: Groups, correlation: Te
 
 def _normal_score(student: Tensor, weight: Tensor) -> Tensor:
     """Wallace's (1959) approximation to the normal deviate with the same probability as a t."""
-    stretch = weight * pt.sqr(student) + 1e-30
+    stretch = weight * pt.sqr(student) + _TINY
     return student * pt.sqrt(pt.log1p(stretch) / stretch) * (8 + weight) / (8 + 3 * weight)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from geobayes._utils.errors import InputError
 
+OPENING_LENGTH = 1000  # characters in which the first group must open
 _OPENING = re.compile(r"""(?i)[\s,;"']*(?:sep=.\s*"?)?(?:(?P<ags3>\*\*)|GROUP["' ]*[,;\t|])""")
 
 
@@ -44,19 +45,19 @@ class Group:
 
 
 def is_ags(text: str) -> bool:
-    return bool(_OPENING.match(text[:1000]))
+    return bool(_OPENING.match(text[:OPENING_LENGTH]))
 
 
 def delimiter_of(text: str) -> str:
     """The first delimiter after the first group's opening word."""
-    opening = _OPENING.match(text[:1000])
-    found = re.search(r"[,;\t|]", text[opening.end() - 1 : 1000] if opening else "")
+    opening = _OPENING.match(text[:OPENING_LENGTH])
+    found = re.search(r"[,;\t|]", text[opening.end() - 1 : OPENING_LENGTH] if opening else "")
     return found[0] if found else ","
 
 
 def groups(text: str) -> list[Group]:
     """Every group in the file's order. One name may come twice."""
-    opening = _OPENING.match(text[:1000])
+    opening = _OPENING.match(text[:OPENING_LENGTH])
     add_row = _add_ags3_row if opening and opening["ags3"] else _add_ags4_row
     found = [Group()]
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter_of(text), skipinitialspace=True)
@@ -71,7 +72,8 @@ def groups(text: str) -> list[Group]:
 
 
 def _add_ags4_row(found: list[Group], row: list[str], line: int) -> None:
-    descriptor, cells = row[0].upper(), row[1:]
+    descriptor = row[0].upper()
+    cells = row[1:]
     group = found[-1]
     if descriptor == "GROUP":
         found.append(Group("".join(cells[:1]).upper(), line))
@@ -98,7 +100,7 @@ def _add_ags3_row(found: list[Group], row: list[str], line: int) -> None:
     elif len(group.headings) > len(group.units) > 0 and not group.rows:
         group.units = group.units[:-1] + row
     elif first == "<CONT>" and group.rows:
-        before = group.rows[-1][1]
+        _, before = group.rows[-1]
         before[1 : len(row)] = [start + end for start, end in zip(before[1:], row[1:], strict=False)]
     else:
         group.rows.append((line, row))

@@ -76,21 +76,8 @@ def read(source: Any, quantity: str, epsg: int | None = None) -> pd.DataFrame:
     except InputError as error:
         raise InputError(error.cause, file=name) from None
     table = table[~table["is_other"]].rename(columns={"value": quantity})
-    if (table["depth"] < 0).any():
-        if (table["depth"] > 0).any():
-            raise InputError("has depths of both signs; count them down from the ground, not from a datum", file=name)
-        notes.append("The depths are negative, so they were taken to be counted upwards.")
-        table["depth"] = 0.0 - table["depth"]
-
-    dropped = {}
-    is_kept = np.ones(len(table), bool)
-    for reason, which in _reasons_to_drop(table, quantity, len(parts)).items():
-        count = int((np.asarray(which) & is_kept).sum())
-        if count:
-            dropped[reason] = count
-            is_kept &= ~np.asarray(which)
-            notes.append(f"{count} of the {len(table)} rows of {_WHAT[quantity]}s {reason}, and were left out.")
-    table = table[is_kept]
+    _count_depths_down(table, name, notes)
+    table, dropped = _usable_rows(table, quantity, len(parts), notes)
     if table.empty:
         raise InputError(f"holds no {_WHAT[quantity]} with a depth and a result", file=name)
 
@@ -101,6 +88,30 @@ def read(source: Any, quantity: str, epsg: int | None = None) -> pd.DataFrame:
     notes = list(dict.fromkeys(notes))
     tidy.attrs = {"dropped": dropped, "notes": notes, "source": name, "ground_level": levels, "epsg": epsg}
     return tidy
+
+
+def _count_depths_down(table: pd.DataFrame, name: str, notes: list[str]) -> None:
+    if not (table["depth"] < 0).any():
+        return
+    if (table["depth"] > 0).any():
+        raise InputError("has depths of both signs; count them down from the ground, not from a datum", file=name)
+    notes.append("The depths are negative, so they were taken to be counted upwards.")
+    table["depth"] = 0.0 - table["depth"]
+
+
+def _usable_rows(
+    table: pd.DataFrame, quantity: str, files: int, notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The rows that are kept, and how many were dropped for each reason. A row counts for its first reason."""
+    dropped = {}
+    is_kept = np.ones(len(table), bool)
+    for reason, which in _reasons_to_drop(table, quantity, files).items():
+        count = int((np.asarray(which) & is_kept).sum())
+        if count:
+            dropped[reason] = count
+            is_kept &= ~np.asarray(which)
+            notes.append(f"{count} of the {len(table)} rows of {_WHAT[quantity]}s {reason}, and were left out.")
+    return table[is_kept], dropped
 
 
 def _reasons_to_drop(table: pd.DataFrame, quantity: str, files: int) -> dict[str, Any]:
@@ -134,7 +145,7 @@ def _parts(source: Any, quantity: str, notes: list[str]) -> list[pd.DataFrame]:
     is_one_file = not isinstance(source, ReadingsFile) or not _is_collection(source.file)
     for label, content in _files(source):
         try:
-            part = _one(source, label, content, quantity, notes)
+            part = _read_one(source, label, content, quantity, notes)
         except InputError as error:
             # A table without the wanted column may only have an unusual header.
             if is_one_file or not isinstance(error, NoSuchTests) or label.lower().endswith(TABLE_SUFFIXES):
@@ -169,7 +180,7 @@ def _files(source: Any) -> Iterator[tuple[str, bytes | None]]:
         yield str(source.file), read_bytes(source.file)
 
 
-def _one(source: Any, label: str, content: bytes | None, quantity: str, notes: list[str]) -> pd.DataFrame | None:
+def _read_one(source: Any, label: str, content: bytes | None, quantity: str, notes: list[str]) -> pd.DataFrame | None:
     stem = Path(label).name.split(".")[0]
     if content is None:
         return tabular.tests(source, None, stem, quantity, notes)

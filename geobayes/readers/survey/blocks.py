@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 from geobayes.readers.survey import headings, titles
 from geobayes.readers.survey.header_rows import column_labels, continues_header, groups_columns
@@ -24,6 +24,7 @@ from geobayes.readers.tables.grid import HEADER_ROWS, Grid, Line
 from geobayes.readers.tables.header import header_text, is_readings
 
 MAX_HEADER_DEPTH = 4  # rows, from the one that names the dates to the first readings
+TITLE_CELLS = 4  # a date among the first this many cells makes a line part of a title: "Date: 3 May 2024"
 
 type ClockFinder = Callable[[list[str]], list[int]]  # from a row's texts, the columns that name a date or a time
 
@@ -49,14 +50,21 @@ class Block:
 
     @property
     def header_place(self) -> str:
-        return self.grid.place(self.rows[0][0] if self.header_number is None else self.header_number)
+        return self.grid.place(self.rows[0].number if self.header_number is None else self.header_number)
+
+
+class _Candidate(NamedTuple):
+    """A line that may be a header: its place among the waiting lines, and the columns in which it names a time."""
+
+    place: int
+    clocks: list[int]
 
 
 def find_blocks(grid: Grid, lines: Iterable[Line], clocks_in: ClockFinder) -> list[Block]:
     """The blocks among tidy lines, one below another or side by side."""
     blocks: list[Block] = []
     waiting: list[Line] = []  # the lines since the last row of readings
-    headers: list[tuple[int, list[int]]] = []  # which of them name a date or a time, and in which columns
+    headers: list[_Candidate] = []
     for line in lines:
         header = _header_above(line, waiting, headers)
         if header:
@@ -71,29 +79,30 @@ def find_blocks(grid: Grid, lines: Iterable[Line], clocks_in: ClockFinder) -> li
         else:
             clocks = _clocks_named(line, clocks_in)
             if clocks and (not blocks or _is_plain_header(line, clocks)):  # and no remark such as "Holiday week"
-                headers.append((len(waiting), clocks))
+                headers.append(_Candidate(len(waiting), clocks))
             waiting.append(line)
             continue
         blocks[-1].rows.append(line)
-        waiting, headers = [], []
+        waiting = []
+        headers = []
 
     if blocks:
         end = _close(blocks[-1], waiting)
-        is_header = {index for index, _ in headers}
+        is_header = {each.place for each in headers}
         footer = [line for index, line in enumerate(waiting) if index >= end and index not in is_header]
         blocks[-1].notes += _notes_on(blocks[-1], footer)
     elif headers:  # a header, and nothing read yet
-        index, clocks = max(headers, key=lambda header: _known_cells(waiting[header[0]]))
-        blocks.append(_start(grid, waiting, index, clocks[0]))
+        best = max(headers, key=lambda each: _known_cells(waiting[each.place]))
+        blocks.append(_start(grid, waiting, best.place, best.clocks[0]))
     for block in blocks:
-        block.rows = under_header(grid, block.rows, (block.header_number, block.labels))
+        block.rows = under_header(grid, block.rows, Line(block.header_number, block.labels))
     return [part for block in blocks for part in _side_by_side(block)]
 
 
 def block_by_its_dates(grid: Grid, lines: list[Line], stated_clock: int | None) -> list[Block]:
     """The one block of a table whose header names no date or time, or that has no header."""
     for index, line in enumerate(lines[:HEADER_ROWS]):
-        dated = [position for position, cell in enumerate(line[1]) if cells.is_date(cell)]
+        dated = [position for position, cell in enumerate(line.cells) if cells.is_date(cell)]
         clock = next(iter(dated), None) if stated_clock is None else stated_clock
         if clock is None or not all(holds_readings(each, clock) for each in lines[index : index + 2]):
             continue
@@ -101,17 +110,18 @@ def block_by_its_dates(grid: Grid, lines: list[Line], stated_clock: int | None) 
         if above and len(filled_cells(above)) >= len(filled_cells(line)) - 1 and not is_readings(above):
             block = _start(grid, lines[:index], index - 1, clock)
         else:
-            block = Block(grid, None, [[] for _ in range(max(len(row) for _, row in lines))], clock, lines[:index])
-        block.rows = under_header(grid, lines[index:], (block.header_number or line[0], block.labels))
+            width = max(len(each.cells) for each in lines)
+            block = Block(grid, None, [[] for _ in range(width)], clock, lines[:index])
+        block.rows = under_header(grid, lines[index:], Line(block.header_number or line.number, block.labels))
         return [block]
     return []
 
 
 def _clocks_named(line: Line, clocks_in: ClockFinder) -> list[int]:
     filled = filled_cells(line)
-    if len(filled) < 2 or any(map(cells.is_date, filled[:4])):  # "Date: 3 May 2024" is part of a title
+    if len(filled) < 2 or any(map(cells.is_date, filled[:TITLE_CELLS])):
         return []
-    return clocks_in(list(map(header_text, line[1])))
+    return clocks_in(list(map(header_text, line.cells)))
 
 
 def _known_cells(line: Line) -> int:
@@ -126,7 +136,7 @@ def _is_plain_header(line: Line, clocks: list[int]) -> bool:
     return bool(with_units) or any(not each.name for each in parsed) or _known_cells(line) > 2
 
 
-def _header_above(line: Line, waiting: list[Line], headers: list[tuple[int, list[int]]]) -> tuple[int, int] | None:
+def _header_above(line: Line, waiting: list[Line], headers: list[_Candidate]) -> tuple[int, int] | None:
     """If this line is the first of a table's readings: which waiting line is its header, and its column of times."""
     fitting = []
     for index, clocks in headers[-MAX_HEADER_DEPTH:]:
@@ -136,8 +146,13 @@ def _header_above(line: Line, waiting: list[Line], headers: list[tuple[int, list
             fitting.append((index, clock))
     if not fitting:
         return None
-    near = [pair for pair in fitting if pair[0] > fitting[-1][0] - MAX_HEADER_DEPTH]
-    return max(near, key=lambda pair: (_is_plain_header(waiting[pair[0]], [pair[1]]), _known_cells(waiting[pair[0]])))
+
+    def claim(header: tuple[int, int]) -> tuple[bool, int]:
+        index, clock = header
+        return _is_plain_header(waiting[index], [clock]), _known_cells(waiting[index])
+
+    lowest, _ = fitting[-1]
+    return max(((index, clock) for index, clock in fitting if index > lowest - MAX_HEADER_DEPTH), key=claim)
 
 
 def _start(grid: Grid, lines: list[Line], index: int, clock: int) -> Block:
@@ -149,17 +164,18 @@ def _start(grid: Grid, lines: list[Line], index: int, clock: int) -> Block:
         if continues_header(line):
             header_rows.append(line)
             below.remove(line)
-    is_alone = len(_repeated_clocks(list(map(header_text, lines[index][1])), clock)) == 1
+    is_alone = len(_repeated_clocks(list(map(header_text, lines[index].cells)), clock)) == 1
     while is_alone and title and groups_columns(title[-1], header_rows[0], clock):
         header_rows.insert(0, title.pop())
-    block = Block(grid, lines[index][0], column_labels(header_rows, clock), clock, title)
+    block = Block(grid, lines[index].number, column_labels(header_rows, clock), clock, title)
     block.names_are_plates = len(header_rows) > 1
     for line in below:
         if has_time(line, clock) or (has_number(line, clock) and not is_label(line, None)):
             block.rows.append(line)
         else:
             block.title.append(line)
-            block.notes += [passed_over(grid, line)] if has_number(line, clock) else []
+            if has_number(line, clock):
+                block.notes.append(passed_over(grid, line))
     return block
 
 
@@ -195,7 +211,10 @@ def _resume(blocks: list[Block], waiting: list[Line], line: Line) -> None:
             block.rows.append(each)
         elif has_number(each, block.clock) and not is_lone_text(each) and not is_summary(each):
             names_a_plate = role_of(headings.parse(header_text(filled_cells(each)[0]))) in (Role.PLATE, Role.LABEL)
-            (subheadings if names_a_plate or subheadings else block.rows).append(each)
+            if names_a_plate or subheadings:
+                subheadings.append(each)
+            else:
+                block.rows.append(each)
         elif filled_cells(each):
             subheadings.append(each)
     starts_again = cell_at(line, block.clock) == cell_at(block.rows[0], block.clock)
@@ -227,8 +246,8 @@ def _side_by_side(block: Block) -> list[Block]:
     lead = len(before) if before == texts[clocks[1] - len(before) : clocks[1]] else 0
     parts = []
     for start, end in pairwise([*(clock - lead for clock in clocks), len(texts)]):
-        title = [(number, row[start:end]) for number, row in block.title]
+        title = [Line(number, row[start:end]) for number, row in block.title]
         part = replace(block, labels=block.labels[start:end], clock=lead, title=title, first_column=start)
-        part.rows = [(number, row[start:end]) for number, row in block.rows]
+        part.rows = [Line(number, row[start:end]) for number, row in block.rows]
         parts.append(part)
     return parts

@@ -24,6 +24,7 @@ from geobayes.readers.tables.source import ReadingsFile, option
 MAX_LIKELY_SETTLEMENT = 15.0  # m
 LOGGER_BLANKS = (-99999, -9999, -7999, -999, 9999, 99999)
 FAR_BEYOND = 1.5  # times the largest reading; a code that is nearer may be a reading itself
+MONTHS = 12
 _OPTION_NAMES = {Role.LEVEL: Role.PLATE_LEVEL, Role.HEIGHT: Role.FILL}
 
 
@@ -117,8 +118,7 @@ class Converter:
             numbers = [cells.numbers(list(filter(cells.is_number, typed[each])), None, marks) for each in bare]
         except InputError:
             return {}
-        # The second largest movement, since the largest may be a slip of the pen
-        moved = max((sorted(abs(np.array(each) - each[0]))[-2] for each in numbers if len(each) > 2), default=0.0)
+        moved = max((_movement(each) for each in numbers if len(each) > 2), default=0.0)
         if moved * units.factor("cm", "m") <= MAX_LIKELY_SETTLEMENT:
             return {}
         self.block.notes.append(
@@ -140,6 +140,8 @@ class Converter:
             for row in _logger_blanks(values):
                 remarks[row] = f"{values[row]:g}"
                 values[row] = np.nan
+        is_settlement = column.role in (Role.SETTLEMENT, Role.INCREMENT)
+        says_settlement = heading.has(Term.SETTLEMENT) and not heading.has(Term.MOVEMENT)
         series = Series(
             column.role,
             heading.text,
@@ -150,8 +152,7 @@ class Converter:
             stated=column.stated,
             doubt=column.doubt,
             says_cumulative=heading.has(Term.CUMULATIVE),
-            is_vague=column.role in (Role.SETTLEMENT, Role.INCREMENT)
-            and (heading.has(Term.MOVEMENT) or not heading.has(Term.SETTLEMENT)),
+            is_vague=is_settlement and not says_settlement,
             has_symbol=len(heading.name) == 1,
             says_extension=heading.has(Term.EXTENSION),
         )
@@ -162,7 +163,7 @@ class Converter:
         is_stored = [isinstance(cell, date) or _is_year_first(cell) for cell in typed]
         stored = [row for row, moment in enumerate(dates) if moment and is_stored[row]]
         as_text = cells.date_orders(cell for cell, flag in zip(typed, is_stored, strict=True) if not flag)
-        if not stored or len(as_text) != 1 or any(dates[row].day > 12 for row in stored):
+        if not stored or len(as_text) != 1 or any(dates[row].day > MONTHS for row in stored):
             return dates
         swapped = list(dates)
         for row in stored:
@@ -170,7 +171,7 @@ class Converter:
         if _travel(swapped) >= _travel(dates):
             return dates
         row = next(row for row in stored if swapped[row] != dates[row])
-        place = self.body.grid.place(self.body.rows[row][0])
+        place = self.body.grid.place(self.body.rows[row].number)
         example = f"{dates[row]:%d %B %Y} on {place} for {swapped[row]:%d %B %Y}"
         if not self.options.date_order:
             raise InputError(
@@ -180,6 +181,12 @@ class Converter:
             )
         self.block.notes.append(f"Day and month were swapped back where a spreadsheet had swapped them: {example}.")
         return swapped
+
+
+def _movement(readings: list[float]) -> float:
+    """The second largest distance from the first reading, since the largest may be a slip of the pen."""
+    distances = sorted(abs(reading - readings[0]) for reading in readings)
+    return distances[-2]
 
 
 def _logger_blanks(values: np.ndarray) -> list[int]:

@@ -37,7 +37,7 @@ def _blocks(grid: Grid, wanted: Wanted) -> list[Block]:
         return named or [at for at, text in enumerate(texts) if text and role_of(headings.parse(text)) in CLOCKS]
 
     lines = [tidy_line(grid, line) for line in grid.lines()]
-    lines = [line for line in lines if any(cell is not None for cell in line[1])]
+    lines = [line for line in lines if any(cell is not None for cell in line.cells)]
     if any(across.date_columns(line, below) for line, below in pairwise(lines[: len(grid.head)])):
         return across.turned_blocks(grid, lines)
     found = blocks.find_blocks(grid, lines, clocks_in)
@@ -49,7 +49,7 @@ def _blocks(grid: Grid, wanted: Wanted) -> list[Block]:
 
 def _fit_of_delimiter(grid: Grid, wanted: Wanted) -> tuple[bool, bool, bool, int]:
     """How well a delimiter splits the top of a text; the highest is best. Spaces come last, since headers have them."""
-    sound = [line for line in grid.head if not isinstance(line[1][0], Unreadable)]
+    sound = [line for line in grid.head if not isinstance(line.cells[0], Unreadable)]
     top = Grid(sound, iter(()))  # with no delimiter, so that a ragged line is left for the real reading to refuse
     found = _blocks(top, wanted)
     parsed = [headings.parse_rows(labels) for block in found for labels in block.labels]
@@ -63,8 +63,8 @@ def _fit_of_delimiter(grid: Grid, wanted: Wanted) -> tuple[bool, bool, bool, int
 
 def _no_table(grid: Grid) -> InputError:
     if is_readings(grid.head[0]):
-        return no_header(grid.place(grid.head[0][0]), [Role.TIME, Role.SETTLEMENT])
-    number, widest = max(grid.head, key=lambda line: len(line[1]))
+        return no_header(grid.place(grid.head[0].number), [Role.TIME, Role.SETTLEMENT])
+    number, widest = max(grid.head, key=lambda line: len(line.cells))
     texts = quoted_headers([header_text(cell) for cell in widest])
     cause = f"has no time or date column among {texts}; {rename_hint(Role.TIME, 'its header')}"
     return InputError(cause, place=grid.place(number))

@@ -15,6 +15,7 @@ from geobayes.readers.survey.roles import (
     LEVELS,
     LOADING,
     SOURCES,
+    Doubt,
     Role,
     period_of,
     role_of,
@@ -60,11 +61,14 @@ class SheetColumn:
     is_guessed: bool = False  # its heading is only a name, and it is taken for that plate's readings
 
     @property
-    def doubt(self) -> int:
+    def doubt(self) -> Doubt:
         if self.stated:
-            return 0
-        is_statistic = self.heading.has(Term.STATISTIC) and not re.match(r"(?i)max", self.heading.text)
-        return 2 if is_statistic else int(bool(self.heading.name) and not symbol_role(self.heading))
+            return Doubt.NONE
+        if self.heading.has(Term.STATISTIC) and not re.match(r"(?i)max", self.heading.text):
+            return Doubt.STATISTIC
+        if self.heading.name and not symbol_role(self.heading):
+            return Doubt.UNKNOWN_WORDS
+        return Doubt.NONE
 
     @property
     def rank(self) -> tuple[bool, int]:
@@ -128,7 +132,9 @@ def _is_duration(cell: object) -> bool:
 def _apply_options(block: Block, columns: list[SheetColumn], wanted: Wanted) -> None:
     """Give roles by the model's instruments, and then by the option `columns`."""
     for name, unit in wanted.instruments.items():
-        for column in columns if name != Role.SETTLEMENT and name not in wanted.stated else ():
+        if name == Role.SETTLEMENT or name in wanted.stated:
+            continue
+        for column in columns:
             if words(name) in _spellings(column.heading, unit):
                 _state(column, name, wanted)
     for name, header in wanted.stated.items():
@@ -178,7 +184,8 @@ def _role_named(name: str, wanted: Wanted) -> Role:
 
 
 def _state(column: SheetColumn, name: str, wanted: Wanted) -> None:
-    column.stated = role = _role_named(name, wanted)
+    role = _role_named(name, wanted)
+    column.stated = role
     column.instrument = name if role == Role.INSTRUMENT else ""
     if role == Role.SETTLEMENT and column.role in LEVELS and name in wanted.stated:
         return  # the settlement is to come from this column, which holds levels
@@ -212,7 +219,6 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
     """
     numeric = [each for each in columns if each.role not in (Role.NONE, Role.DATE, Role.PLATE, Role.LABEL)]
     known = [each for each in numeric if each.role != Role.UNKNOWN]
-    sources = [each for each in known if each.role in SOURCES]
     stated = [each for each in known if each.stated in (*SOURCES, Role.INSTRUMENT)]
     numbered = {each.heading.name for each in numeric if each.heading.unit_is("m") and _is_numbered(each)}
     if len(numbered) > 1:  # beside SP1 and SP2, "Total" and "Max" are about them
@@ -227,9 +233,17 @@ def by_plate(block: Block, columns: list[SheetColumn], wanted: Wanted) -> dict[s
         known.remove(column)
         column.role = Role.UNKNOWN
         column.heading = headings.as_a_name(column.heading)
+    return _by_names_in_headers(block, numeric, known, wanted)
+
+
+def _by_names_in_headers(
+    block: Block, numeric: list[SheetColumn], known: list[SheetColumn], wanted: Wanted
+) -> dict[str, list[SheetColumn]]:
+    """As `by_plate`, where no column is plainly the settlement. `known` are the `numeric` ones that have a role."""
     sources = [each for each in known if each.role in SOURCES]
     guessed = _guessed(block, [each for each in numeric if each.role == Role.UNKNOWN], is_only_source=not sources)
-    named = [each for each in known + guessed if each.heading.name and each.doubt < 2 and each.role != Role.TIME]
+    named = [each for each in known + guessed if each.heading.name and each.role != Role.TIME]
+    named = [each for each in named if each.doubt != Doubt.STATISTIC]
     leading = [each for each in named if each.role in SOURCES]
     if not leading and not sources:  # a table of fill alone
         leading = [each for each in named if each.role in LOADING]
@@ -329,7 +343,8 @@ def _can_be_shared(column: SheetColumn) -> bool:
     """One ground level cannot give the fill over plates that settle differently, unless an option says so."""
     if column.role == Role.GROUND_LEVEL:
         return column.stated is not None and not column.heading.name
-    return column.role == Role.TIME or (column.role in LOADING and not (column.stated and column.heading.name[1:]))
+    is_of_one_plate = column.stated is not None and len(column.heading.name) > 1
+    return column.role == Role.TIME or (column.role in LOADING and not is_of_one_plate)
 
 
 def _not_replaced(shared: list[SheetColumn], own: list[SheetColumn]) -> list[SheetColumn]:

@@ -25,6 +25,7 @@ _PIEZOMETER = re.compile(r"(?i)(?:pz|vwp|pwp)[ _-]?\d")
 _ENDINGS = ("", "s", "e", "n", "en", "es", "er")  # plurals, and the joints of Dutch and German compounds
 _SHORTEST_STEM = 3  # letters; a shorter word counts only when it stands alone
 _LONGEST_EASTERN_WORD = 4
+_REMEMBERED_HEADINGS = 20_000  # a few for each column of the widest sheet
 _SEPARATORS = " _,:;=/.-–"
 
 _QUANTITIES = {Term.SETTLEMENT, Term.FILL, Term.LOAD, Term.GROUND, Term.ROD}
@@ -63,7 +64,7 @@ def is_plate_name(name: str) -> bool:
     return bool(re.search(r"\d", name)) or len(words[-1]) == 1 or len(name) < 3 or words[-1] in PLACE_WORDS
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=_REMEMBERED_HEADINGS)
 def parse(text: str) -> Heading:
     if len(text) >= MAX_HEADER_LENGTH or re.search(r"[;|\t]", text):
         return Heading(text)
@@ -94,7 +95,8 @@ def parse_rows(labels: Sequence[str]) -> Heading:
     unit = next((part.unit for part in reversed(parts) if part.unit), None)
     names = [part.name for part in parts if part.name]
     # Under "SP1", a stray word such as the S of "Settlement S" is no part of the name.
-    name = " ".join(each for index, each in enumerate(names) if not index or (is_plate_name(each) and each[1:]))
+    later_names = [each for each in names[1:] if is_plate_name(each) and len(each) > 1]
+    name = " ".join(names[:1] + later_names)
     if len(names) > 1 and not parts[-1].terms - _NAMING:
         name = names[-1] if re.search(r"\d", names[-1]) and not is_plate_name(names[0]) else " ".join(names)
     return Heading(" / ".join(part.text for part in parts), terms, unit, name)
@@ -164,7 +166,8 @@ def _terms_of(word: str) -> frozenset[Term]:
     if word.startswith(("δ", "σ")) and word[1:] in ("s", "h", "z"):  # ΔS and ΣS
         return frozenset({Term.SETTLEMENT, Term.CHANGE if word[0] == "δ" else Term.CUMULATIVE})
     for length in range(len(word) - 1, _SHORTEST_STEM - 1, -1):
-        stem, rest = word[:length], word[length:]
+        stem = word[:length]
+        rest = word[length:]
         if stem not in TERMS:
             continue
         if rest in _ENDINGS:

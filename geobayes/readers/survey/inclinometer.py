@@ -75,18 +75,20 @@ def _read(opened: Opened, grid: Grid, header_index: int, depths_across: bool) ->
     notes: list[str] = []
     rows: list[Line] = []
     for line in lines[header_index + 1 :]:
-        if any(map(cells.is_number, line[1])) or cells.is_date(line[1][0]):
+        if any(map(cells.is_number, line.cells)) or cells.is_date(line.cells[0]):
             rows.append(line)
         else:
             notes.append(passed_over(grid, line))
-    body = Body(grid, grid.place(header[0]), under_header(grid, rows, header))
+    body = Body(grid, grid.place(header.number), under_header(grid, rows, header))
     notes += body.hidden_note()
 
-    positions = [position for position, cell in enumerate(header[1]) if position and cell is not None]
+    positions = [position for position, cell in enumerate(header.cells) if position and cell is not None]
     marks = columns.decimal_marks(body, [body.column(position) for position in positions])
     as_numbers = partial(cells.numbers, stated=opened.options.decimal, elsewhere=marks)
     parsed = [
-        columns.parse(body, header_text(header[1][position]), body.column(position), as_numbers, tolerant=False).values
+        columns.parse(
+            body, header_text(header.cells[position]), body.column(position), as_numbers, tolerant=False
+        ).values
         for position in positions
     ]
     if depths_across:
@@ -95,7 +97,7 @@ def _read(opened: Opened, grid: Grid, header_index: int, depths_across: bool) ->
         deflections = np.array(parsed).T
     else:
         _check_depths(body)
-        typed_dates = [header[1][position] for position in positions]
+        typed_dates = [header.cells[position] for position in positions]
         places = [body.header_place] * len(positions)
         deflections = np.array(parsed)
 

@@ -104,25 +104,30 @@ def _name_by_titles(parts: list[Part]) -> None:
     titles_are_stale = is_sheet_each and len(set(in_titles)) < len(parts) and all(map(_is_a_plate, sheets))
     previous = None
     for part, in_title, sheet in zip(parts, in_titles, sheets, strict=True):
-        is_on_same_sheet = previous is not None and previous.block.grid.sheet == sheet
         if in_title and not titles_are_stale:
             name = in_title
         elif previous and _continues(previous.record, part.record) and not (is_sheet_each and _is_a_plate(sheet)):
             name = previous.record.name
         elif blocks_on[sheet] > 1:
-            name = titles.caption(part.block.title) or (
-                previous.record.name if previous and is_on_same_sheet else sheet
-            )
+            above = previous.record.name if previous and previous.block.grid.sheet == sheet else sheet
+            name = titles.caption(part.block.title) or above
         else:
             name = sheet
         part.record.name = name
         previous = part
+    _refuse_copies(parts, all_have_titles=all(in_titles), titles_are_stale=titles_are_stale)
+
+
+def _refuse_copies(parts: list[Part], all_have_titles: bool, titles_are_stale: bool) -> None:
+    """Two tables with different names may be one plate's after all, and must not count as two plates."""
     for earlier, later in pairwise(parts):
         names = earlier.record.name, later.record.name
-        are_two_plates = all(map(_is_a_plate, names)) or (all(in_titles) and not titles_are_stale)
-        if names[0] != names[1] and not are_two_plates and _is_same_curve(earlier.record, later.record):
+        if earlier.record.name == later.record.name:
+            continue
+        are_two_plates = all(map(_is_a_plate, names)) or (all_have_titles and not titles_are_stale)
+        if not are_two_plates and _is_same_curve(earlier.record, later.record):
             raise _two_sheets(earlier, later, "hold the same plate's readings")
-        if names[0] != names[1] and not all(in_titles) and any(map(REVISION.search, names)):
+        if not all_have_titles and any(map(REVISION.search, names)):
             raise _two_sheets(earlier, later, "may be two versions of one plate's readings")
 
 
@@ -178,7 +183,8 @@ def _check_sheets_agree(earlier: Part, later: Part) -> None:
 
 
 def _two_sheets(earlier: Part, later: Part, what: str) -> InputError:
-    first, second = earlier.block.grid.sheet, later.block.grid.sheet
+    first = earlier.block.grid.sheet
+    second = later.block.grid.sheet
     if first == second:
         cause = f"the tables {earlier.record.name!r} and {later.record.name!r} {what}; keep one of them"
         return InputError(cause, place=later.block.header_place)

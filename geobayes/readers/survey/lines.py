@@ -18,11 +18,11 @@ def starts_like_a_number(cell: Any) -> bool:
 
 
 def filled_cells(line: Line) -> list[Any]:
-    return [cell for cell in line[1] if cell is not None]
+    return [cell for cell in line.cells if cell is not None]
 
 
 def cell_at(line: Line, position: int) -> Any:
-    return line[1][position] if position < len(line[1]) else None
+    return line.cells[position] if position < len(line.cells) else None
 
 
 def has_time(line: Line, clock: int) -> bool:
@@ -33,7 +33,7 @@ def has_time(line: Line, clock: int) -> bool:
 
 
 def has_number(line: Line, clock: int) -> bool:
-    return any(cell is not None and starts_like_a_number(cell) for at, cell in enumerate(line[1]) if at != clock)
+    return any(cell is not None and starts_like_a_number(cell) for at, cell in enumerate(line.cells) if at != clock)
 
 
 def holds_readings(line: Line, clock: int) -> bool:
@@ -42,7 +42,7 @@ def holds_readings(line: Line, clock: int) -> bool:
 
 def is_label(line: Line, last_row: Line | None) -> bool:
     """Whether a line starts with a word where the readings have none, as a title or a total does."""
-    position, first = next((pair for pair in enumerate(line[1]) if pair[1] is not None), (0, None))
+    position, first = next((pair for pair in enumerate(line.cells) if pair[1] is not None), (0, None))
     if not isinstance(first, str) or cells.is_date(first) or cells.is_number(first):
         return False
     above = cell_at(last_row, position) if last_row else None

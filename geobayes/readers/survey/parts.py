@@ -62,18 +62,7 @@ class BlockReader:
             splitting.Labels(column.role, splitting.filled_down(list(map(cells.text, body.column(column.position)))))
             for column in label_columns
         ]
-        parts: list[Part] = []
-        naming: list[splitting.Labels] = []
-        for name, group in self.groups.items():
-            own = [converted[column] for column in group if column in converted]
-            whole = Record(name, self.opened.name, places, [replace(each.series) for each in own], dates)
-            whole.position = self.block.positions.get(name)
-            if not parts:
-                naming = splitting.naming_columns(whole, labels)
-                if dates and naming:
-                    whole.dates = dates = _dates_filled_down(dates, naming)
-            faults = [date_faults, *(converted[column].faults for column in group if column in needed)]
-            parts += [Part(self.block, record) for record in _split(whole, naming, own, faults)]
+        records, naming = self._records(converted, needed, labels, places, dates, date_faults)
 
         for column in [label_columns[labels.index(each)] for each in naming]:
             account.add_column(column.place, column.heading.text, "plate name")
@@ -82,7 +71,32 @@ class BlockReader:
             account.add_column(date_column.place, date_column.heading.text, "date")
             in_use.add(date_column.position)
         self._note_unused(account, in_use)
-        return parts
+        return [Part(self.block, record) for record in records]
+
+    def _records(
+        self,
+        converted: dict[SheetColumn, Converted],
+        needed: set[SheetColumn],
+        labels: list[splitting.Labels],
+        places: list[str],
+        dates: list | None,
+        date_faults: dict[int, InputError],
+    ) -> tuple[list[Record], list[splitting.Labels]]:
+        """A record for each plate, and those of the `labels` that name plates. The first group decides which."""
+        records: list[Record] = []
+        naming: list[splitting.Labels] = []
+        for name, group in self.groups.items():
+            own = [converted[column] for column in group if column in converted]
+            whole = Record(name, self.opened.name, places, [replace(each.series) for each in own], dates)
+            whole.position = self.block.positions.get(name)
+            if not records:
+                naming = splitting.naming_columns(whole, labels)
+                if dates and naming:
+                    dates = _dates_filled_down(dates, naming)
+                    whole.dates = dates
+            faults = [date_faults, *(converted[column].faults for column in group if column in needed)]
+            records += _split(whole, naming, own, faults)
+        return records, naming
 
     def _body(self, needed: set[SheetColumn]) -> Body:
         """The rows in which something was read: a column that is needed, or any source of settlement and its date."""
@@ -128,13 +142,15 @@ class BlockReader:
 
     def _drop_what_is_no_plate(self, converted: dict[SheetColumn, Converted]) -> None:
         """Of the columns taken for plates, those with no number in their name must look like a plate's readings."""
+        if len(self.groups) < 2:
+            return
         guessed = {
             name: converted[group[0]].series.values
             for name, group in self.groups.items()
             if group and group[0].is_guessed and group[0].role == Role.SETTLEMENT and group[0] in converted
         }
         doubtful = [name for name in guessed if not any(map(str.isdigit, name))]
-        for name in doubtful if len(self.groups) > 1 else ():
+        for name in doubtful:
             others = [values for other, values in guessed.items() if other != name]
             is_a_statistic = not headings.is_plate_name(name) and _is_mean_of(guessed[name], others)
             if is_a_statistic or not _could_be_settlement(guessed[name]):
@@ -160,16 +176,17 @@ def _needed(group: list[SheetColumn]) -> list[SheetColumn]:
     if any(column.stated in SOURCES for column in group):
         source = {column.role for column in group if column.stated in SOURCES}
     else:
-        source = set([role for role in SOURCES if role in roles][:1])
+        best_first = [role for role in SOURCES if role in roles]
+        source = set(best_first[:1])
     if source & set(LEVELS):
         source |= {Role.ROD_LENGTH, Role.GROUND_LEVEL}
     wanted = {*source, Role.TIME, Role.INSTRUMENT, Role.FILL, Role.HEIGHT, Role.LOAD, Role.X, Role.Y}
-    least_doubt = {role: min(column.rank for column in group if column.role == role) for role in roles}
+    best_rank = {role: min(column.rank for column in group if column.role == role) for role in roles}
     return [
         column
         for column in group
         if column.stated
-        or (column.role in wanted and column.rank == least_doubt[column.role])
+        or (column.role in wanted and column.rank == best_rank[column.role])
         or (column.role in LOADING and column.heading.unit_is("m") and not column.doubt)
     ]
 
@@ -185,9 +202,10 @@ def _split(
     rows_by_name: dict[str, list[int]] = {}
     for row, name in enumerate(names):
         rows_by_name.setdefault(name, []).append(row)
-    if "" in rows_by_name and len(rows_by_name) > 2:
+    plate_count = len(rows_by_name.keys() - {""})
+    if "" in rows_by_name and plate_count > 1:
         raise whole.error("has readings but no plate", rows_by_name[""][0])
-    if len(rows_by_name) - ("" in rows_by_name) <= 1:
+    if plate_count <= 1:
         only = next(filter(None, rows_by_name), "")
         names = [only] * len(names)
         records = {only: replace(whole, name=f"{only} {whole.name}".strip(), notes=[], steps=[])}
@@ -196,7 +214,18 @@ def _split(
             name: replace(whole.rows(np.array(rows)), name=f"{name} {whole.name}".strip())
             for name, rows in rows_by_name.items()
         }
+    _share_out(records, names, whole, own, faults)
+    return list(records.values())
 
+
+def _share_out(
+    records: dict[str, Record],
+    names: list[str],
+    whole: Record,
+    own: list[Converted],
+    faults: list[dict[int, InputError]],
+) -> None:
+    """Give each bad cell and each remark to the record of its row. `names` are the rows' plates."""
     for by_row in faults:
         for row, fault in by_row.items():
             record = records[names[row]]
@@ -210,7 +239,6 @@ def _split(
             records[name].notes.append(
                 f"These cells of {header!r} are no readings, and were left out: {listed(found)}."
             )
-    return list(records.values())
 
 
 def _dates_filled_down(dates: list, naming: list[splitting.Labels]) -> list:

@@ -59,7 +59,9 @@ def find_plates(source: Any, wanted: Wanted, beside: Path | None = None) -> Plat
             found.tables[name] = error
         _add_to_account(found.account, record, name if found.many else "")
         for note in record.notes:
-            plate_notes.setdefault(note, []).extend([name] if found.many else [])
+            plates = plate_notes.setdefault(note, [])
+            if found.many:
+                plates.append(name)
     notes = [for_plates(note, names) for note, names in plate_notes.items()]
     found.notes = list(dict.fromkeys(found.notes + notes[:MAX_PLATE_NOTES]))
     if len(notes) > MAX_PLATE_NOTES:
@@ -149,9 +151,11 @@ def _is_about_something_else(sheet: str) -> bool:
 
 def _date_order(readers: list[BlockReader]) -> str | None:
     """The order of day and month that the file's blocks prove between them."""
+    if len(readers) < 2:
+        return None
     typed = {
         row[column.position]
-        for reader in (readers if len(readers) > 1 else ())
+        for reader in readers
         for column in reader.columns
         if column.role == Role.DATE
         for _, row in reader.block.rows
@@ -205,7 +209,10 @@ def _table(record: Record, wanted: Wanted) -> Table:
     if thickness is not None:
         _add(table, Role.FILL, thickness)
     _add_instruments(table, record, wanted)
-    for role in (Role.TIME, Role.X, Role.Y, *([Role.LOAD] if thickness is None else [])):
+    as_they_are = [Role.TIME, Role.X, Role.Y]
+    if thickness is None:
+        as_they_are.append(Role.LOAD)
+    for role in as_they_are:
         series = record.first(role)
         if series:
             _add(table, role, series.values)
@@ -244,11 +251,8 @@ def _note_uses(record: Record) -> None:
     if unused:
         record.notes.append(f"These columns of the readings were not used: {listed(unused)}.")
     for series in read:
-        if (
-            series.doubt
-            and not series.has_symbol
-            and series.use in ("cumulative settlement", "fill thickness", "fill added", "ground level")
-        ):
+        is_relied_on = series.use in ("cumulative settlement", "fill thickness", "fill added", "ground level")
+        if is_relied_on and series.doubt and not series.has_symbol:
             record.notes.append(
                 f"The header {series.header!r} is not known in full, and was taken for the {series.use}."
             )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from geobayes._utils.errors import InputError, listed
-from geobayes.readers.survey.roles import SOURCES, Role
+from geobayes.readers.survey.roles import SOURCES, Doubt, Role
 from geobayes.readers.tables.header import rename_hint
 
 LENGTH_DECIMALS = 7  # a length that is derived is rounded, so that it equals the same length when typed
@@ -20,8 +20,7 @@ _EPOCH = datetime(1970, 1, 1)
 class Series:
     """One column's `values`, in metres, days or kPa, with NaN for a blank.
 
-    `origins` are its place and header in each sheet or file. `doubt` is 0 for a header that is known in full, and
-    rises as less of it is. `use` is what became of it, in words for the account.
+    `origins` are its place and header in each sheet or file. `use` is what became of it, in words for the account.
     """
 
     role: Role
@@ -31,7 +30,7 @@ class Series:
     origins: list[tuple[str, str]]
     instrument: str = ""
     stated: Role | None = None  # the role that an option or the model gave it
-    doubt: int = 0
+    doubt: Doubt = Doubt.NONE
     says_cumulative: bool = False
     says_extension: bool = False
     has_symbol: bool = False  # all that is unknown in its header is one letter, as in "Settlement S"

@@ -1,6 +1,6 @@
 """The role that a column's heading gives it. The numbers may overrule it later."""
 
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 from geobayes._utils import units
 from geobayes.readers.survey.headings import Heading, is_plate_name
@@ -32,6 +32,14 @@ class Role(StrEnum):
     INSTRUMENT = "instrument"  # one that the model names, other than the surface plate
     UNKNOWN = "unknown"  # perhaps a plate with a column of its own
     NONE = "none"
+
+
+class Doubt(IntEnum):
+    """How far a header is from stating its column's role. Of two columns, the one with less doubt is taken."""
+
+    NONE = 0
+    UNKNOWN_WORDS = 1
+    STATISTIC = 2  # such as "Mean settlement", which is worked out from other columns
 
 
 STATED = tuple(Role)[: tuple(Role).index(Role.LEVEL)]
@@ -111,9 +119,9 @@ def _role_of_a_length(heading: Heading) -> Role:
         if heading.has(Term.PLATE):
             return Role.PLATE_LEVEL
         return Role.LEVEL if is_level else Role.HEIGHT
-    return (
-        _cumulative_or_not(heading) if heading.has(Term.CUMULATIVE, Term.THIS_TIME) else _role_of_no_quantity(heading)
-    )
+    if heading.has(Term.CUMULATIVE, Term.THIS_TIME):
+        return _cumulative_or_not(heading)
+    return _role_of_no_quantity(heading)
 
 
 def _role_of_no_quantity(heading: Heading) -> Role:

@@ -7,7 +7,7 @@ import numpy as np
 from geobayes._utils import units
 from geobayes.readers.survey import curves, jumps, shapes
 from geobayes.readers.survey.record import LENGTH_DECIMALS, Record, Series
-from geobayes.readers.survey.roles import LEVELS, LOADING, SOURCES, Role
+from geobayes.readers.survey.roles import LEVELS, LOADING, SOURCES, Doubt, Role
 
 MAX_SETTLEMENT = 30.0  # m
 DISAGREEMENT = 0.2  # of the settlement; two columns that differ by more are not both right
@@ -88,7 +88,7 @@ _USES = {
 def _claim(series: Series, most_read: int) -> tuple[bool, bool, bool]:
     """The lowest is best: a column that the user named, then one that is well filled, then a well-known header."""
     is_sparse = series.is_read.sum() < most_read / 2
-    return series.stated not in SOURCES, bool(is_sparse), series.doubt > 1
+    return series.stated not in SOURCES, bool(is_sparse), series.doubt == Doubt.STATISTIC
 
 
 def _find_rod_lengths(record: Record) -> None:

@@ -92,7 +92,7 @@ def _claim(labels: Labels) -> tuple[bool, bool]:
 
 def _are_plate_names(labels: Labels) -> bool:
     names = set(labels.texts[:SAMPLED_ROWS]) - {""}
-    return all(headings.is_plate_name(name) and any(map(str.isalpha, name)) and name[1:] for name in names)
+    return all(headings.is_plate_name(name) and any(map(str.isalpha, name)) and len(name) > 1 for name in names)
 
 
 def _codes(columns: Sequence[Labels], count: int) -> np.ndarray:

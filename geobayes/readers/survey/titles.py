@@ -18,7 +18,7 @@ _NAMING = {Term.PLATE, Term.NAME, Term.SETTLEMENT}
 
 def plate_name(title: list[Line]) -> str:
     """The name in "Plate SP1", in "Marker no." and the cell after it, or in a line that is just "SP1"."""
-    lines = [[text for text in map(header_text, row) if text] for _, row in reversed(title)]
+    lines = [_texts(line) for line in reversed(title)]
     for wanted in (Term.PLATE, Term.NAME):
         for texts in lines:
             for text, after in zip(texts, [*texts[1:], ""], strict=False):
@@ -31,14 +31,14 @@ def plate_name(title: list[Line]) -> str:
 
 def caption(title: list[Line]) -> str:
     """The title's last line, if that is one short cell."""
-    texts = [text for _, row in title[-1:] for text in map(header_text, row) if text]
+    texts = _texts(title[-1]) if title else []
     return texts[0] if len(texts) == 1 and len(texts[0]) <= MAX_NAME_LENGTH else ""
 
 
 def settlement_unit(title: list[Line], sheet: str) -> str | None:
     """The unit in "Settlement in mm", "Unit: mm" or a bare "(mm)", if the title gives just one."""
     found = set()
-    for texts in [[sheet], *([text for text in map(header_text, row) if text] for _, row in title)]:
+    for texts in [[sheet], *map(_texts, title)]:
         for before, text in zip(["", *texts], texts, strict=False):
             heading = headings.parse(text)
             is_bare = not heading.terms and not heading.name
@@ -50,7 +50,7 @@ def settlement_unit(title: list[Line], sheet: str) -> str | None:
 
 def subject(title: list[Line], sheet: str) -> Heading | None:
     """What the columns hold that have only a plate's name: a title such as "Plate level (m)", or the sheet's name."""
-    lines = [[text for text in map(header_text, row) if text] for _, row in reversed(title)]
+    lines = [_texts(line) for line in reversed(title)]
     lone = [texts[0] for texts in lines if len(texts) == 1]
     for heading in map(headings.parse, [*lone, sheet]):
         is_quantity = role_of(heading) not in (Role.UNKNOWN, Role.PLATE, Role.LABEL, Role.DATE, Role.TIME)
@@ -59,7 +59,12 @@ def subject(title: list[Line], sheet: str) -> Heading | None:
     return None
 
 
+def _texts(line: Line) -> list[str]:
+    return [text for text in map(header_text, line.cells) if text]
+
+
 def _labelled(heading: Heading, after: str, wanted: Term) -> str:
+    """The name in a cell that has the `wanted` word, or in the cell `after` it; or nothing."""
     if wanted not in heading.terms or not heading.terms <= _NAMING or heading.unit:
         return ""
     name = heading.name or after

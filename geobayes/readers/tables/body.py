@@ -39,14 +39,14 @@ def tidy_line(grid: Grid, line: Line) -> Line:
     number, typed = line
     if len(typed) == 1 and isinstance(typed[0], Unreadable):
         raise InputError(typed[0].cause, place=grid.place(number))
-    return number, [cells.tidy(cell) for cell in typed]
+    return Line(number, [cells.tidy(cell) for cell in typed])
 
 
 def under_header(grid: Grid, rows: list[Line], header: Line) -> list[Line]:
     """The rows, provided that each cell of a line of text can be put under its header with certainty."""
     if not grid.delimiter:
         return rows
-    width = len(header[1])
+    width = len(header.cells)
     for number, row in rows:
         if len(row) > width and any(cell is not None for cell in row[width:]):
             raise InputError(
@@ -56,9 +56,9 @@ def under_header(grid: Grid, rows: list[Line], header: Line) -> list[Line]:
             )
     if grid.delimiter != " ":
         return rows
-    full_rows = [line for line in rows if len(line[1]) == width]
+    full_rows = [line for line in rows if len(line.cells) == width]
     patterns = [grid.spans(number) for number, _ in [header, *full_rows[:1]]]
-    return [line if len(line[1]) >= width else _lined_up(grid, line, patterns, width) for line in rows]
+    return [line if len(line.cells) >= width else _lined_up(grid, line, patterns, width) for line in rows]
 
 
 def _lined_up(grid: Grid, line: Line, patterns: list[list[tuple[int, int]]], width: int) -> Line:
@@ -72,7 +72,7 @@ def _lined_up(grid: Grid, line: Line, patterns: list[list[tuple[int, int]]], wid
     if not len(row) == len(positions) == len(set(positions)):
         raise InputError("has a gap, and spaces cannot show in which column; write - there", place=grid.place(number))
     by_position = dict(zip(positions, row, strict=True))
-    return number, [by_position.get(position) for position in range(width)]
+    return Line(number, [by_position.get(position) for position in range(width)])
 
 
 def passed_over(grid: Grid, line: Line) -> str:

@@ -177,13 +177,18 @@ def dates(cells: Sequence[Any], order: str | None) -> list[datetime | None]:
         orders = orders & known[cell].keys()
         if not orders:
             raise CellError(f"{quoted(cell)} is not a date in the column's order of day, month and year", index)
-    for index, by_order in enumerate(readings if len(orders) > 1 else ()):
+    if len(orders) > 1:
+        _refuse_ambiguous_dates(cells, readings, orders)
+    chosen = min(orders)
+    return [by_order[chosen] for by_order in readings]
+
+
+def _refuse_ambiguous_dates(cells: Sequence[Any], readings: list[dict[str, Any]], orders: set[str]) -> None:
+    for index, by_order in enumerate(readings):
         if len({by_order[each] for each in orders}) > 1:
             either = " or ".join(f"{by_order[each]:%d %B %Y}".lstrip("0") for each in sorted(orders))
             cause = f'{cells[index]!r} is ambiguous: {either}; {option("date_order", "dmy")}, or "mdy"'
             raise AmbiguousCell(cause, index)
-    chosen = min(orders)
-    return [by_order[chosen] for by_order in readings]
 
 
 def date_orders(cells: Iterable[Any]) -> set[str]:

@@ -12,6 +12,7 @@ from geobayes.readers.tables import cells
 from geobayes.readers.tables.body import Body
 
 MAX_FAULTS = 200  # bad cells in one column, beyond which the file as a whole is at fault
+MAX_WITHOUT_UNIT = 6  # headers that one message names
 
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\W\d]+)")
 
@@ -62,7 +63,7 @@ def parse(
         try:
             return Parsed(convert(column), faults)
         except cells.CellError as error:
-            place = body.grid.place(body.rows[error.index][0])
+            place = body.grid.place(body.rows[error.index].number)
             fault = InputError(error.cause, place=f"{place}, column {header!r}")
             if not tolerant or isinstance(error, cells.AmbiguousCell):
                 raise fault from None
@@ -75,7 +76,7 @@ def parse(
 def no_unit(body: Body, missing: Sequence[tuple[str, str, str]]) -> InputError:
     """The error for columns that need a unit. Each is given as its header, its name in the options and a usual unit."""
     header, _, usual = missing[0]
-    headers = ", ".join(repr(header) for header, _, _ in missing[:6])
+    headers = ", ".join(repr(header) for header, _, _ in missing[:MAX_WITHOUT_UNIT])
     flags = " ".join(dict.fromkeys(f"--unit {name}=UNIT" for _, name, _ in missing))
     return InputError(
         f"no unit for {headers}; write it in the header, as in {f'{header} ({usual})'!r}, "

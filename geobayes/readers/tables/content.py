@@ -12,6 +12,7 @@ from geobayes._utils.errors import InputError
 from geobayes.readers.tables.grid import MAX_BYTES, MAX_UNPACKED_BYTES
 
 ZIP_MARK = b"PK\x03\x04"
+GZIP_MARK = b"\x1f\x8b"
 OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 BACKSLASH_HINT = (
     "write a path with forward slashes, or in single quotes, since a backslash in double quotes is an escape"
@@ -42,7 +43,7 @@ def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
 
 def unpacked(content: bytes) -> bytes:
     """What is inside a gzip file; anything else as it is."""
-    if not content.startswith(b"\x1f\x8b"):
+    if not content.startswith(GZIP_MARK):
         return content
     try:
         content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_UNPACKED_BYTES + 1)

@@ -55,7 +55,7 @@ def _split(text: str, delimiter: str) -> Iterator[Line]:
         elif reader.line_num > number and any(_holds_rows(cell, delimiter, len(cells)) for cell in cells):
             cells = [Unreadable("a quotation mark was left open, and takes in the rows below")]
         if cells and not _is_comment(cells, delimiter, first_cells):
-            yield number, cells
+            yield Line(number, cells)
 
 
 def _is_comment(cells: list[Any], delimiter: str, first_cells: Callable[[], set[str]]) -> bool:

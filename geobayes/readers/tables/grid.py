@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from string import ascii_uppercase
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
@@ -13,7 +13,12 @@ MAX_COLUMNS = 5_000
 MAX_CELLS = 10_000_000  # of a workbook, counting the blanks to the left of a filled cell
 HEADER_ROWS = 100  # how far down the header may stand
 
-type Line = tuple[Any, list[Any]]  # its number in the file, and its cells
+
+class Line(NamedTuple):
+    """One row. Its `number` is its place in the file; in a DataFrame, its label."""
+
+    number: Any
+    cells: list[Any]
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Grid:
     @classmethod
     def of(cls, lines: Iterable[Line], **about: Any) -> Self:
         """The lines that are not blank."""
-        filled = (line for line in lines if any(cell is not None and str(cell).strip() for cell in line[1]))
+        filled = (line for line in lines if any(cell is not None and str(cell).strip() for cell in line.cells))
         return cls(list(islice(filled, HEADER_ROWS)), filled, **about)
 
     def lines(self) -> Iterator[Line]:

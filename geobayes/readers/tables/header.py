@@ -104,7 +104,7 @@ def header_text(cell: Any) -> str:
 
 def is_readings(line: Line) -> bool:
     """Whether a line is mostly numbers and dates, as no header is."""
-    filled = [cell for cell in map(tidy, line[1]) if cell is not None]
+    filled = [cell for cell in map(tidy, line.cells) if cell is not None]
     return 2 * sum(is_number(cell) or is_date(cell) for cell in filled) > len(filled)
 
 
@@ -121,11 +121,11 @@ def _candidates(grid: Grid, columns: Sequence[Column], stated: Mapping[str, str]
     """Each row of the grid's head as a header; or, if the first holds readings already, a header of positions."""
     found = []
     for index, line in enumerate(grid.head):
-        texts = list(map(header_text, line[1]))
+        texts = list(map(header_text, line.cells))
         if stated and is_readings(line) and all(map(str.isdecimal, stated.values())) and not index:
             texts = [f"column {position}" for position in range(1, len(texts) + 1)]
-            return [Header(grid, line[0], 0, texts, _matches(texts, columns, stated))]
-        found.append(Header(grid, line[0], index + 1, texts, _matches(texts, columns, stated)))
+            return [Header(grid, line.number, 0, texts, _matches(texts, columns, stated))]
+        found.append(Header(grid, line.number, index + 1, texts, _matches(texts, columns, stated)))
     return found
 
 
@@ -169,8 +169,8 @@ def _match(position: int, text: str, columns: Sequence[Column]) -> Match | None:
 
 def _check(header: Header, required: set[str], stated: Mapping[str, str]) -> None:
     first_line = header.grid.head[max(header.body_start - 1, 0)]
-    if isinstance(first_line[1][0], Unreadable):
-        raise InputError(first_line[1][0].cause, place=header.place)
+    if isinstance(first_line.cells[0], Unreadable):
+        raise InputError(first_line.cells[0].cause, place=header.place)
     names = [match.column.name for match in header.matches]
     if not names and is_readings(first_line):
         raise no_header(header.place, sorted(required) or ["NAME"])

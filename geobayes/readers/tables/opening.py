@@ -11,7 +11,7 @@ from geobayes._utils.errors import InputError, suggest
 from geobayes.readers.tables import delimited, workbook
 from geobayes.readers.tables.content import OLD_OFFICE_MARK, ZIP_MARK, read_bytes, unpacked
 from geobayes.readers.tables.encoding import decode
-from geobayes.readers.tables.grid import HEADER_ROWS, Grid
+from geobayes.readers.tables.grid import HEADER_ROWS, Grid, Line
 from geobayes.readers.tables.source import ReadingsFile, as_file
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
@@ -69,6 +69,6 @@ def _file_grids(source: ReadingsFile, content: bytes | None, notes: list[str]) -
 def _frame_grid(frame: Any) -> Grid:
     labels = list(frame.index)
     frame = frame.reset_index(drop=frame.index.name is None or frame.index.name in frame.columns)
-    header = [(0, list(frame.columns.get_level_values(level))) for level in range(frame.columns.nlevels)]
-    rows = zip(labels, map(list, frame.itertuples(index=False)), strict=True)
+    header = [Line(0, list(frame.columns.get_level_values(level))) for level in range(frame.columns.nlevels)]
+    rows = (Line(label, list(row)) for label, row in zip(labels, frame.itertuples(index=False), strict=True))
     return Grid([*header, *islice(rows, HEADER_ROWS)], rows, row_word="index")

@@ -98,8 +98,9 @@ def _body(table: Table, header: Header, numeric: list[Match]) -> tuple[Body, dic
     by_position = {match.position: match for match in numeric}
     rows: list[Line] = []
     unit_row: dict[int, str] = {}
-    for line in islice(grid.lines(), header.body_start, None):
-        number, row = tidy_line(grid, line)
+    for typed in islice(grid.lines(), header.body_start, None):
+        line = tidy_line(grid, typed)
+        row = line.cells
         filled = {at: row[at] for at in by_position if at < len(row) and row[at] is not None}
         if not filled and not any(map(cells.is_number, row)):
             continue
@@ -108,12 +109,12 @@ def _body(table: Table, header: Header, numeric: list[Match]) -> tuple[Body, dic
         if not rows and filled and all(_is_unit(cell, by_position[at].column) for at, cell in filled.items()):
             unit_row = {at: cell.strip("()[] ") for at, cell in filled.items()}
         elif _is_remark(row):
-            table.note(passed_over(grid, (number, row)))
+            table.note(passed_over(grid, line))
         elif filled:
-            rows.append((number, row))
+            rows.append(line)
         else:
-            table.blank.append(grid.place(number))
-    return Body(grid, header.place, under_header(grid, rows, (header.number, header.cells))), unit_row
+            table.blank.append(grid.place(line.number))
+    return Body(grid, header.place, under_header(grid, rows, Line(header.number, header.cells))), unit_row
 
 
 def _is_unit(cell: Any, column: Column) -> bool:

@@ -66,11 +66,11 @@ class _CellCount:
                     width -= 1
                 self.cells += width
                 if width and (number > MAX_ROWS or width > MAX_COLUMNS or self.cells > MAX_CELLS):
-                    yield number, [Unreadable(_TOO_LARGE)]
+                    yield Line(number, [Unreadable(_TOO_LARGE)])
                     return
-                yield number, list(row[:width])
+                yield Line(number, list(row[:width]))
         except Exception:  # as in `sheets`
-            yield number + 1, [Unreadable("the sheet is damaged from here on; save it again as xlsx or CSV")]
+            yield Line(number + 1, [Unreadable("the sheet is damaged from here on; save it again as xlsx or CSV")])
 
 
 def _xlsx_sheets(content: bytes, archive: zipfile.ZipFile, wanted: str | None, notes: list[str]) -> list[Grid]:
