@@ -72,17 +72,16 @@ def test_a_plates_true_inputs_rank_uniformly_among_posterior_draws():
     readings = readings_of(case, pd.DataFrame({"time (day)": days, "settlement (mm)": days, "fill (m)": fill}))
     graph, normals = analysis_of(case).build(readings), pt.dvector()
     simulating = Program(graph.model, {"record": graph.simulated(normals, blunders=True)}, normals)
-    fitting, table = (
-        analysis_of(case).programs(readings).fitting,
-        Schedule(LoadHistory(case, readings)).data["row_table"],
-    )
+    fitting = analysis_of(case).programs(readings).fitting
+    data = Schedule(LoadHistory(case, readings)).data
+    table = data["row_table"]
     truths = rng.standard_normal((1, PLATES, fitting.size))
     records = simulating.evaluate(truths, rng.standard_normal((1, PLATES, NORMALS_PER_ROW * len(table))))["record"]
 
     ranks = []
     for truth, record in zip(truths[0], records[0], strict=True):
         table[:, Rows._fields.index("reading")] = record
-        program = fitting.with_data({"row_table": table})
+        program = fitting.with_data(data)
         points = sampling.run_chains(program, gb.Metropolis(chains=2, tune=6000, draws=300, thin=20), rng)[0]
         log_density = program.density(gradient=False)
         draws = points.reshape(-1, fitting.size)

@@ -89,7 +89,7 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
         return self.build(readings).model
 
     def programs(self, readings: SettlementReadings) -> Programs:
-        """Any readings serve to build them, since their data is swapped later."""
+        """Built once, from whichever readings come first. So each use must give `with_data` a whole schedule."""
         if self._programs is None:
             built = self.build(readings)
             normals = pt.dvector()
