@@ -18,9 +18,11 @@ case = gb.load(FOLDER / "model.toml").replace(limits=[])
 case.solve()
 solve = min(timed(case.solve)[0] for _ in range(3))
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-(profile := cProfile.Profile()).runcall(case.solve)
+profile = cProfile.Profile()
+profile.runcall(case.solve)
 parts = pstats.Stats(profile).get_stats_profile()
-shares = {name: parts.func_profiles[name].cumtime / parts.total_tt for name in ("solveh_banded", "_matrix", "respond")}
+costliest = ("solveh_banded", "_banded_stiffness", "respond")
+shares = {name: parts.func_profiles[name].cumtime / parts.total_tt for name in costliest}
 print("Shares of one solve:", *(f"{name} {share:.0%};" for name, share in shares.items()), f"peak {peak:.0f} MB\n")
 
 

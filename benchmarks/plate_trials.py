@@ -35,12 +35,12 @@ class Trial(NamedTuple):
 
 def forecast(case, readings, site, outcomes, sampler=SHORT):
     """`outcomes` are by day."""
-    plan, programs = LoadHistory(case, readings), analysis_of(case).programs(readings)
+    load = LoadHistory(case, readings)
+    programs = analysis_of(case).programs(readings)
+    fitting = programs.fitting.with_data(Schedule(load).data)
     with gb.parallel(workers=1):
-        points = sampling.run_chains(
-            programs.fitting.with_data(Schedule(plan).data), sampler, np.random.default_rng(1)
-        )[0]
-    forecaster = Forecaster(programs.forecasting, points, plan, list(outcomes), with_outlook=False)
+        points = sampling.run_chains(fitting, sampler, np.random.default_rng(1))[0]
+    forecaster = Forecaster(programs.forecasting, points, load, list(outcomes), with_outlook=False)
     scores = points.reshape(-1, points.shape[-1])
     return [
         Trial(site, outcome, scores, *(part.ravel() for part in forecaster.distribution("settlement", day)))
