@@ -6,7 +6,7 @@ from typing import Any
 
 from geobayes.readers.survey import headings
 from geobayes.readers.survey.blocks import Block
-from geobayes.readers.survey.lines import starts_like_a_number
+from geobayes.readers.survey.lines import repeated_down, starts_like_a_number
 from geobayes.readers.survey.roles import Role, role_of, symbol_role
 from geobayes.readers.tables import cells
 from geobayes.readers.tables.body import passed_over
@@ -123,8 +123,7 @@ def _row_labels(corner: list[headings.Heading], rows: list[list[Any]]) -> list[l
     naming = _naming_positions(corner, in_words, quantities)
     if quantities:  # a name is merged down over its plate's rows
         for position in naming:
-            for index in range(1, len(rows)):
-                columns[position][index] = columns[position][index] or columns[position][index - 1]
+            columns[position] = repeated_down(columns[position])
     used = sorted({*naming, *quantities})
     return [[columns[position][index] for position in used if columns[position][index]] for index in range(len(rows))]
 

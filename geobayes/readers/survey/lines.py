@@ -21,6 +21,14 @@ def filled_cells(line: Line) -> list[Any]:
     return [cell for cell in line.cells if cell is not None]
 
 
+def repeated_down[T](column: list[T]) -> list[T]:
+    """Each blank takes the value above it, as if a merged cell covered both."""
+    filled = list(column)
+    for row in range(1, len(filled)):
+        filled[row] = filled[row] or filled[row - 1]
+    return filled
+
+
 def cell_at(line: Line, position: int) -> Any:
     return line.cells[position] if position < len(line.cells) else None
 

@@ -10,7 +10,7 @@ from geobayes.readers.survey.account import Account
 from geobayes.readers.survey.blocks import Block
 from geobayes.readers.survey.conversion import Converted, Converter
 from geobayes.readers.survey.grouping import SheetColumn, Wanted
-from geobayes.readers.survey.lines import cell_at
+from geobayes.readers.survey.lines import cell_at, repeated_down
 from geobayes.readers.survey.record import Record
 from geobayes.readers.survey.roles import LEVELS, LOADING, SOURCES, Role
 from geobayes.readers.survey.vocabulary import Term
@@ -246,9 +246,7 @@ def _dates_filled_down(dates: list, naming: list[splitting.Labels]) -> list:
     written = [moment for moment in dates if moment]
     if len(written) == len(dates) or not dates[0] or len(set(written)) < len(written):
         return dates
-    filled = list(dates)
-    for row in range(1, len(filled)):
-        filled[row] = filled[row] or filled[row - 1]
+    filled = repeated_down(dates)
     is_each_plate_once = len(set(zip(filled, *(each.texts for each in naming), strict=True))) == len(filled)
     return filled if is_each_plate_once else dates
 
@@ -260,7 +258,9 @@ def _could_be_settlement(values: np.ndarray) -> bool:
         return True
     moving = steps[steps != 0]
     read = values[~np.isnan(values)]
-    if len(moving) < MIN_MOVING_SHARE * len(steps) or abs(curves.trend(read)) < 2 * curves.scatter(read):
+    if len(moving) < MIN_MOVING_SHARE * len(steps) or abs(curves.trend(read)) < curves.CLEAR_TREND * curves.scatter(
+        read
+    ):
         return False
     return bool(np.median(moving) * curves.trend(read) >= 0 or abs(np.median(moving)) < curves.scatter(read) / 2)
 

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from geobayes._utils.errors import InputError, listed
+from geobayes._utils.units import SECONDS_PER_DAY
 from geobayes.readers.survey.roles import SOURCES, Doubt, Role
 from geobayes.readers.tables.header import rename_hint
 
 LENGTH_DECIMALS = 7  # a length that is derived is rounded, so that it equals the same length when typed
 MAX_NAMED_ROWS = 8  # in one message
-SECONDS_IN_A_DAY = 86400
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -86,7 +86,7 @@ class Record:
         if time or self.dates is None:
             return time.values if time else np.full(len(self.places), np.nan)
         seconds = [(moment - _EPOCH).total_seconds() if moment else np.nan for moment in self.dates]
-        return np.array(seconds) / SECONDS_IN_A_DAY
+        return np.array(seconds) / SECONDS_PER_DAY
 
     def rows(self, kept: np.ndarray) -> Self:
         """The record with only the rows at these indices, in that order."""

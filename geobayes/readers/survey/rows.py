@@ -4,11 +4,11 @@ from bisect import bisect_right
 
 import numpy as np
 
+from geobayes._utils.units import DAYS_PER_YEAR
 from geobayes.readers.survey import curves
 from geobayes.readers.survey.record import Record, Series, time_order
 from geobayes.readers.survey.roles import LEVELS, SOURCES, Role
 
-YEAR = 365.25  # days
 MAX_SLIPS = 2  # rows that are left out for their date; with more, the file is refused
 MAX_DISORDER = 0.25  # of the rows; beyond this the file is in no order, and its order says nothing
 FAR_FROM_ZERO = 0.02  # m; after this much, a reading of exactly zero is an empty cell
@@ -43,9 +43,11 @@ def check_span(record: Record) -> None:
     if len(gaps) < 2:
         return
     span_of_the_rest = gaps.sum() - gaps.max()
-    if gaps.max() > max(FAR_YEARS * YEAR, FAR_SPANS * span_of_the_rest):
+    if gaps.max() > max(FAR_YEARS * DAYS_PER_YEAR, FAR_SPANS * span_of_the_rest):
         row = days.argmin() if gaps.argmax() < len(gaps) / 2 else days.argmax()
-        raise record.error(f"is {gaps.max() / YEAR:.0f} years from the other rows; check its time or date", int(row))
+        raise record.error(
+            f"is {gaps.max() / DAYS_PER_YEAR:.0f} years from the other rows; check its time or date", int(row)
+        )
 
 
 def without_unfilled(record: Record) -> Record:
@@ -195,8 +197,8 @@ def _has_slipped(index: int, in_order: np.ndarray, days: np.ndarray, values: np.
     if misfit(by_file) > noise:
         return False
     around = days[in_order[max(by_file - 1, 0) : by_file + 1]]
-    years = round((days[index] - around.mean()) / YEAR)
-    corrected = days[index] - years * YEAR
+    years = round((days[index] - around.mean()) / DAYS_PER_YEAR)
+    corrected = days[index] - years * DAYS_PER_YEAR
     is_whole_years_out = years != 0 and around.min() - DATE_TOLERANCE <= corrected <= around.max() + DATE_TOLERANCE
     return bool(is_whole_years_out or misfit(by_date) > noise)
 
@@ -205,7 +207,7 @@ def _note_a_year_apart(record: Record, rows: np.ndarray, days: np.ndarray) -> No
     """A slip of a year in the first or last row leaves the rows in order, so it can only be suspected."""
     gaps = np.diff(days)
     for row, gap, others in ((rows[0], gaps[0], gaps[1:]), (rows[-1], gaps[-1], gaps[:-1])):
-        gap_less_a_year = gap - YEAR + 1  # with a day to spare for leap years
+        gap_less_a_year = gap - DAYS_PER_YEAR + 1  # with a day to spare for leap years
         longest_likely = 2 * others.max() + 1
-        if others.min() >= 0 and 0 < gap_less_a_year < longest_likely < YEAR / 2:
+        if others.min() >= 0 and 0 < gap_less_a_year < longest_likely < DAYS_PER_YEAR / 2:
             record.notes.append(f"The date on {record.places[row]} is a year from the next reading; check its year.")

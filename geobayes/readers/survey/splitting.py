@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geobayes.readers.survey import curves, headings
+from geobayes.readers.survey.lines import repeated_down
 from geobayes.readers.survey.record import Record
 from geobayes.readers.survey.roles import Role
 
@@ -36,10 +37,7 @@ def filled_down(texts: list[str]) -> list[str]:
     counts = Counter(filter(None, texts))
     if not texts or not texts[0] or max(counts.values()) > 1:
         return texts
-    filled = list(texts)
-    for row in range(1, len(filled)):
-        filled[row] = filled[row] or filled[row - 1]
-    return filled
+    return repeated_down(texts)
 
 
 def naming_columns(record: Record, candidates: Sequence[Labels]) -> list[Labels]:

@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any
 
 from geobayes._utils.errors import InputError, quoted
+from geobayes._utils.units import SECONDS_PER_DAY
 from geobayes.readers.tables.grid import Unreadable
 from geobayes.readers.tables.months import is_weekday, month_of
 from geobayes.readers.tables.source import option
@@ -31,7 +32,6 @@ _AFTERNOON = ("p", "오후", "下午")
 _SPREADSHEET_DAY = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a count of days, from 1954 to 2091
 _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
 _FIRST_SHORT_YEAR = 69  # as in POSIX, 69 is 1969 and 68 is 2068
-_SECONDS_IN_A_DAY = 86400
 _LARGEST = 1e300  # beyond this, a change of unit could overflow
 _BOUNDED = re.compile(r"(?P<before>[<>≤≥]=?)? *(?P<number>[\d.,]+) *(?P<after>\+)? *(?P<unit>[^\W\d]\S*)?")
 
@@ -207,7 +207,7 @@ def _date_by_order(cell: Any, orders: set[str]) -> dict[str, Any]:
             return dict.fromkeys(orders, datetime.fromisoformat(cell))
     text = plain_letters(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
     if _SPREADSHEET_DAY.fullmatch(text):
-        seconds = round(float(text.replace(",", ".")) * _SECONDS_IN_A_DAY)
+        seconds = round(float(text.replace(",", ".")) * SECONDS_PER_DAY)
         return dict.fromkeys(orders, _SPREADSHEET_DAY_ZERO + timedelta(seconds=seconds))
     text, clock = _without_clock(text)
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
