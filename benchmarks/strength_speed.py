@@ -13,7 +13,6 @@ from geobayes._backend.program import Program
 from geobayes._utils.blas import single_threaded_blas
 from geobayes.cases.reader import reader_of
 from geobayes.cases.strength import model as graph
-from geobayes.cases.strength.linking import with_link
 from geobayes.cases.strength.soundings import Soundings
 from geobayes.inference.sampling import Target, sample_posterior
 
@@ -28,7 +27,7 @@ def site_of(case, depths, gaps=False):
 
 
 def one_evaluation(site):
-    program = Program(graph.of_soundings(site)[0])
+    program = Program(graph.build(site).model)
     density, point = program.density(gradient=False), np.zeros((1, program.size))
     with single_threaded_blas():
         return min(timeit.repeat(lambda: density(point), number=10, repeat=5)) / 10
@@ -47,29 +46,31 @@ def dense(site):
     return timed(solve)[0]
 
 
-def sample(site, seed):
-    model, inputs = graph.of_soundings(site)
-    rng = np.random.default_rng([seed, 1])
-    run = sample_posterior(Target(Program(model, peaked=True), inputs.parameters(), rng), case.sampler)
-    return with_link(site, run, rng)
+def sample(site, sampler, seed):
+    built = graph.build(site)
+    target = Target(Program(built.model, peaked=True), built.inputs.parameters(), np.random.default_rng([seed, 1]))
+    return sample_posterior(target, case.choose_sampler(sampler))
 
 
-def posterior(site):
+def posterior(site, sampler="metropolis"):
     with single_threaded_blas():
-        sample(site, 1)
-        seconds, (run, _) = timed(sample, site, 0)
+        sample(site, {"method": sampler, "draws": 10, "tune": 10}, 1)  # compiles
+        seconds, run = timed(sample, site, sampler, 0)
     assert not run.diagnostics.failures
     return seconds
 
 
 small, large = site_of(case, 150), site_of(case, 1500)
+with_vanes = Soundings(case, reader_of(case).read())
 times = {
     "Log likelihood, 9,000 points": one_evaluation(small),
     "The same with 1% of gaps": one_evaluation(site_of(case, 150, gaps=True)),
+    "The same with no gaps and 90 vanes, 16 of them censored": one_evaluation(with_vanes),
     "Log likelihood, 90,000 points": one_evaluation(large),
-    "Whole posterior of the soundings, 9,000 points": posterior(small),
-    "The same with 90 vanes, 16 of them censored": posterior(Soundings(case, reader_of(case).read())),
-    "Whole posterior of the soundings, 90,000 points": posterior(large),
+    "Whole posterior, 9,000 points": posterior(small),
+    "Whole posterior, 90,000 points": posterior(large),
+    "Whole posterior, 9,000 points and the vanes": posterior(with_vanes),
+    "The same by NUTS": posterior(with_vanes, "nuts"),
 }
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 peer = dense(small)

@@ -1,3 +1,4 @@
+from . import blocks as blocks
 from ._utils.errors import ConvergenceError as ConvergenceError
 from ._utils.errors import ConvergenceWarning as ConvergenceWarning
 from ._utils.errors import GeobayesError as GeobayesError
@@ -49,6 +50,7 @@ from .cases.fem_excavation.spec import FEMLayer as FEMLayer
 from .cases.fem_excavation.spec import FEMStage as FEMStage
 from .cases.fem_excavation.spec import Support as Support
 from .cases.fem_excavation.spec import Wall as Wall
+from .cases.function_model.spec import FunctionModel as FunctionModel
 from .cases.heave.spec import BasalHeave as BasalHeave
 from .cases.heave.spec import HeaveCharts as HeaveCharts
 from .cases.heave.spec import HeaveLimit as HeaveLimit

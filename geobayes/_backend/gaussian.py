@@ -121,7 +121,7 @@ class _SmallMvNormalRV(MvNormalRV):
 
 
 class SmallMvNormal(pm.MvNormal):
-    """`pm.MvNormal(name, mean, covariance)` for one vector of up to about a hundred elements."""
+    """`pm.MvNormal(name, mean, covariance)` for one vector of up to a few hundred elements."""
 
     rv_op = _SmallMvNormalRV(method="cholesky")
 

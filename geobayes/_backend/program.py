@@ -30,7 +30,7 @@ _MIN_BATCH = 50
 _MAX_BATCH = 2000
 _MAX_GRAPHS = 32  # whose compiled code is kept
 _SHAPE_WITHOUT_DRAWS = {"chain": 2, "draw": 500}  # of the points for a trace that has no variables
-_SHAPE_WITHOUT_UNKNOWNS = (2, 10)  # any few points serve, since all are the same
+_SHAPE_WITHOUT_UNKNOWNS = {"chain": 2, "draw": 10}  # any few points serve, since all are the same
 
 
 class Program:
@@ -56,6 +56,7 @@ class Program:
         if discrete:
             raise InputError(f"the samplers need a continuous model, but {', '.join(discrete)} is discrete")
         self.model = model
+        self.coords = dict(model.coords)
         self.peaked = peaked
         self.is_standard = is_standard_normal(model)
         self.variables = [variable.name for variable in model.free_RVs + model.deterministics]
@@ -72,13 +73,20 @@ class Program:
         self._compiled = _compiled_for((graph, transforms, roles))
         self.data = [variable.get_value() for variable in self._shared]
 
-    def with_data(self, data: Mapping[str, np.ndarray]) -> Self:
-        """The same program with other values, of any length, for some of the model's `pm.Data`."""
+    def with_data(self, data: Mapping[str, np.ndarray], coords: Mapping[str, Sequence[Any]] | None = None) -> Self:
+        """The same program with other values, of any length, for some of the model's `pm.Data` and coordinates."""
         changed = copy.copy(self)
+        changed.coords = {**self.coords, **(coords or {})}
         changed.data = [
             np.asarray(data.get(variable.name, value), dtype=variable.dtype)
             for variable, value in zip(self._shared, self.data, strict=True)
         ]
+        return changed
+
+    def like(self, other: "Program") -> Self:
+        """This program, with its chains started as suits the `other`, whose model it extends."""
+        changed = copy.copy(self)
+        changed.peaked = other.peaked and self.is_standard  # the search for a peak needs standard normals
         return changed
 
     def density(self, *, gradient: bool) -> Call:
@@ -137,7 +145,7 @@ class Program:
     def points_of(self, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
         """The points (chain, draw, size) of a trace. A variable that it lacks is drawn as a standard normal."""
         if not self.size:
-            return np.zeros((*_SHAPE_WITHOUT_UNKNOWNS, 0))
+            return np.zeros((*(posterior.sizes.get(dim, length) for dim, length in _SHAPE_WITHOUT_UNKNOWNS.items()), 0))
         rows = tuple(posterior.sizes.get(dim, length) for dim, length in _SHAPE_WITHOUT_DRAWS.items())
         free = self.model.free_RVs
         values = [
@@ -195,7 +203,7 @@ class Program:
             axes = ["chain", "draw", *(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named))]
             variables[name] = (axes, array)
             for dim, length in zip(axes, array.shape, strict=True):
-                labels = self.model.coords.get(dim)
+                labels = self.coords.get(dim)
                 coords[dim] = np.arange(length) if labels is None else list(labels)
         return xr.Dataset(variables, coords)
 

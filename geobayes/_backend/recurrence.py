@@ -33,6 +33,22 @@ def recur_back(table, sequences, constants, out, on_out):
             on_constants[i] += slopes[{sequences} + i]
         {carried}, = slopes[{sequences} + {constants}:]
     return np.zeros(table.shape), on_sequences, on_constants
+
+def rerun(given_table, sequences, constants, out, column, wanted, window):
+    table = given_table.copy()
+    changed = np.zeros((len(table), len(window), len(wanted)))
+    row = np.empty({width})
+    for start in range(len(table)):
+        t = start
+        {state}, = ({previous},) if t else ({zeros},)
+        table[start, int(column[0])] = 0.0
+        for t in range(start, min(start + len(window), len(table))):
+            {results}, = forward({arguments})
+            {row}, = {results},
+            for i in range(len(wanted)):
+                changed[start, t - start, i] = row[int(wanted[i])]
+        table[start] = given_table[start]
+    return changed
 """
 
 type Step = Callable[..., Sequence[Tensor]]
@@ -47,6 +63,11 @@ class _Counts(NamedTuple):
     states: int
 
 
+class _Operations(NamedTuple):
+    recur: CompiledOp
+    rerun: CompiledOp
+
+
 class Recurrence:
     """Runs `step(*row of a table, *sequences at that row, *constants, *state)` down the rows, from a state of zeros.
 
@@ -59,16 +80,43 @@ class Recurrence:
 
     def __call__(self, table: Tensor, sequences: Sequence[Tensor], constants: Sequence[Tensor]) -> list[Tensor]:
         """Each of the step's results, as a vector over the rows."""
-        out: Any = self._operation(table, pt.stack(sequences), pt.stack(constants) if constants else pt.zeros(1))
-        width = int(self._operation.output_dims[0][1])
+        out: Any = self._operations.recur(table, *_stacked(sequences, constants))
+        width = int(self._operations.recur.output_dims[0][1])
         return [out[:, index] for index in range(width)]
 
+    def rerun(
+        self,
+        table: Tensor,
+        sequences: Sequence[Tensor],
+        constants: Sequence[Tensor],
+        column: int,
+        wanted: Sequence[int],
+        window: int,
+    ) -> list[Tensor]:
+        """Run again from each row in turn, with a zero in that row's `column`, for the next `window` rows.
+
+        Each of the `wanted` results is a matrix (row, rows after it), with zeros past the end. They have no gradient.
+        """
+        inputs = (table, *_stacked(sequences, constants))
+        settings = (np.array([column]), np.array(wanted), np.zeros(window))
+        changed: Any = self._operations.rerun(*inputs, self._operations.recur(*inputs), *settings)
+        return [changed[:, :, index] for index in range(len(wanted))]
+
     @cached_property
-    def _operation(self) -> CompiledOp:
+    def _operations(self) -> _Operations:
         return _compile(self._step, self._counts)
 
 
-def _compile(equations: Step, counts: _Counts) -> CompiledOp:
+def _stacked(sequences: Sequence[Tensor], constants: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+    return pt.stack(sequences), pt.stack(constants) if constants else pt.zeros(1)
+
+
+def _one_compiled(name: str, equations: Step, counts: _Counts) -> CompiledOp:
+    operation: CompiledOp = getattr(_compile(equations, counts), name)
+    return operation
+
+
+def _compile(equations: Step, counts: _Counts) -> _Operations:
     step = ScalarFunction(equations, sum(counts), fixed=counts.columns)
     source = _source(counts, step.outputs)
     names: dict[str, Any] = {"np": np, "forward": step.forward, "__name__": __name__}
@@ -81,8 +129,14 @@ def _compile(equations: Step, counts: _Counts) -> CompiledOp:
         names["backward"] = step.backward
         return CompiledOp(names["recur_back"], f"{given},{out},{out}->{given}", source + step.backward_source)
 
-    again = partial(_compile, equations, counts)
-    return CompiledOp(names["recur"], f"{given}->{out}", source + step.source, backward, again=again)
+    def operation(name: str, signature: str, pullback: Any = None) -> CompiledOp:
+        again = partial(_one_compiled, name, equations, counts)
+        return CompiledOp(names[name], signature, source + step.source, pullback, again=again)
+
+    return _Operations(
+        recur=operation("recur", f"{given}->{out}", backward),
+        rerun=operation("rerun", f"{given},{out},(1),(q),(w)->(t,w,q)"),
+    )
 
 
 def _source(counts: _Counts, width: int) -> str:
@@ -98,6 +152,7 @@ def _source(counts: _Counts, width: int) -> str:
         "carried": each("c{}", states),
         "results": each("r{}", range(width)),
         "out_row": each("out[t, {}]", range(width)),
+        "row": each("row[{}]", range(width)),
         "previous": each("out[t - 1, {}]", states),
         "arguments": [
             *each("table[t, {}]", range(counts.columns)),

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from geobayes._utils.arrays import is_tensor
 from geobayes._utils.errors import ConvergenceError, InputError, choose_from, suggest
-from geobayes.api.results import Fit, result_of
-from geobayes.api.updating import as_case
+from geobayes.api.results import Fit, model_of, result_of
+from geobayes.api.subjects import as_case
 from geobayes.cases.base import Case
 from geobayes.cases.limit_spec import Sweep
 from geobayes.cases.limits import Threshold, limits_of
@@ -89,6 +90,8 @@ def _subject(subject: Any, limit: Any, seed: int) -> Subject:
     if fit and fit.diagnostics.failures:
         raise ConvergenceError("this fit did not converge, so it gives no probability; update it with more effort")
     given_case = subject.case if fit else as_case(subject)
+    if fit and model_of(subject) is not None and is_tensor(limit):
+        given_case = as_case(model_of(subject))
     is_new_limit = limit is not None and not isinstance(limit, str)
     case = limits_of(given_case).case_with(limit) if is_new_limit else given_case
     reader = reader_of(case)

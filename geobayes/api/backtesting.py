@@ -11,7 +11,7 @@ import pandas as pd
 from geobayes._utils.errors import InputError
 from geobayes._utils.workers import Progress, completed, no_progress
 from geobayes.api.backtest_scores import Prediction, Trial, score
-from geobayes.api.updating import as_case
+from geobayes.api.subjects import as_case
 from geobayes.cases.analysis import PREDICTION_STREAM, analysis_of
 from geobayes.cases.base import Case
 from geobayes.cases.plausible import input_notices
@@ -187,7 +187,7 @@ def _cuts(case: Case, readings: Readings[Any], asked: Any) -> list[float]:
 def _trials_at(case: Case, sampler: Sampler, seed: int, cut: _Cut) -> list[Trial]:
     earlier = cut.readings.until(cut.at)
     targets = _targets([reading for reading in cut.readings.rows if reading.at > cut.at])
-    fit = fit_once(case, earlier, sampler, seed, limits=False)
+    fit = fit_once(case, earlier, sampler, seed, limits=False, for_user=False)
     analysis = analysis_of(case)
     every_draws = analysis.predict(fit, targets, np.random.default_rng([seed, PREDICTION_STREAM]))
     baselines = analysis.baseline_forecasts(earlier, targets)

@@ -10,9 +10,8 @@ from scipy.special import ndtri
 
 from geobayes._utils.errors import InputError
 from geobayes.api.results import Fit, result_of
-from geobayes.api.updating import as_case
+from geobayes.api.subjects import case_and_readings
 from geobayes.cases.base import Case
-from geobayes.cases.reader import reader_of
 from geobayes.cases.remembering import one_question
 from geobayes.cases.updating import fit_once
 from geobayes.inference.diagnostics import elements
@@ -99,8 +98,7 @@ def compare(
     case, readings, seed
         As for `update`.
     """
-    case = as_case(case)
-    comparison = run_comparison(case, reader_of(case).read(readings), seed, nuts, metropolis)
+    comparison = run_comparison(*case_and_readings(case, readings), seed, nuts, metropolis)
     announce(notices_of(comparison))
     return comparison
 

@@ -6,15 +6,18 @@ from pathlib import Path
 from geobayes._utils.atomic import write_files
 from geobayes._utils.errors import InputError, suggest
 
+_SCRIPTS = {"tunnel": "Tunnel in clay (synthetic), as a Python script"}  # each is NAME.py, and has no model file
+
 
 def examples() -> dict[str, str]:
     """Each shipped model's name and title."""
-    files = sorted(_folder().glob("*/model.toml"))
-    return {file.parent.name: tomllib.loads(file.read_text(encoding="utf-8"))["title"] for file in files}
+    files = _folder().glob("*/model.toml")
+    titles = {file.parent.name: tomllib.loads(file.read_text(encoding="utf-8"))["title"] for file in files}
+    return dict(sorted((titles | _SCRIPTS).items()))
 
 
 def copy_example(name: str, target: Path) -> Path:
-    """Copy a shipped model's files into `target`, replacing nothing, and return its model file."""
+    """Copy a shipped model's files into `target`, replacing nothing, and return its model file or script."""
     known = examples()
     if name not in known:
         raise InputError(f"there is no example {name!r}; {suggest(name, known)}")
@@ -25,7 +28,7 @@ def copy_example(name: str, target: Path) -> Path:
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError("exists already and was left as it is; name another folder", file=path)
     write_files(contents)
-    return target / "model.toml"
+    return target / (f"{name}.py" if name in _SCRIPTS else "model.toml")
 
 
 def _folder() -> Path:

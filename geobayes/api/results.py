@@ -34,6 +34,7 @@ class Fit:
 
     case: Case
     _result: FitResult
+    _model: Any = None  # the PyMC model, if the user gave one in place of a case
 
     @property
     def trace(self) -> xr.DataTree:
@@ -203,12 +204,16 @@ def result_of(fit: Fit) -> FitResult:
     return fit._result  # noqa: SLF001 (this module's own class)
 
 
+def model_of(fit: Fit) -> Any:
+    return fit._model  # noqa: SLF001 (this module's own class)
+
+
 def results_of(history: History) -> list[FitResult]:
     return list(map(result_of, history))
 
 
-def history_of(case: Case, results: Iterable[FitResult]) -> History:
-    return History(tuple(Fit(case, result) for result in results))
+def history_of(case: Case, results: Iterable[FitResult], model: Any = None) -> History:
+    return History(tuple(Fit(case, result, model) for result in results))
 
 
 def as_history(result: Fit | History) -> History:

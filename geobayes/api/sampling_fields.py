@@ -49,7 +49,7 @@ def sample_fields(
 
     # A limit state checks the priors and their correlations. Its function is never called.
     checked = LimitState(function=print, variables=priors, correlations=tuple(correlations), points=((0.0, 0.0, 0.0),))
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         inputs = JointPrior(checked.inputs(), checked.correlations)
         on_grid = {f"{name} on the grid": inputs.field(name, mesh) for name in priors}
     program = Program(model, on_grid, batch=max(_BATCH_ELEMENTS // len(mesh.points), 1))

@@ -3,11 +3,9 @@
 from typing import Any
 
 from geobayes.api.results import Fit, History, history_of
-from geobayes.cases.base import Case
-from geobayes.cases.reader import reader_of
+from geobayes.api.subjects import case_and_readings, model_in
 from geobayes.cases.stages import stage_notices
 from geobayes.cases.updating import fit_once, fit_stages
-from geobayes.cases.user_model.spec import UserModel
 from geobayes.inference.settings import Sampler
 from geobayes.records.notices import announce
 
@@ -21,7 +19,7 @@ def update(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = No
     Parameters
     ----------
     case
-        A specification, or any continuous `pm.Model`.
+        A specification, or any continuous `pm.Model`. One from `Case.build` keeps its forecasts, even if extended.
     readings
         A path, a `ReadingsFile`, a DataFrame, or None for the prior forecast. Left out, they are the case's own.
     sampler
@@ -29,10 +27,10 @@ def update(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = No
     seed
         The same seed repeats a result exactly.
     """
-    case = as_case(case)
-    result = fit_once(case, reader_of(case).read(readings), case.choose_sampler(sampler), seed)
+    specification, checked = case_and_readings(case, readings)
+    result = fit_once(specification, checked, specification.choose_sampler(sampler), seed)
     announce(result.notices)
-    return Fit(case, result)
+    return Fit(specification, result, model_in(case))
 
 
 def update_in_stages(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = None, seed: int = 0) -> History:
@@ -40,11 +38,7 @@ def update_in_stages(case: Any, readings: Any = ..., *, sampler: str | Sampler |
 
     Each fit is the one that `update` gives for those readings and the same seed.
     """
-    case = as_case(case)
-    results = fit_stages(case, reader_of(case).read(readings), case.choose_sampler(sampler), seed)
-    announce(stage_notices(case, results))
-    return history_of(case, results)
-
-
-def as_case(case: Any) -> Case:
-    return case if isinstance(case, Case) else UserModel.of(case)
+    specification, checked = case_and_readings(case, readings)
+    results = fit_stages(specification, checked, specification.choose_sampler(sampler), seed)
+    announce(stage_notices(specification, results))
+    return history_of(specification, results, model_in(case))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence, Sized
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from geobayes._utils.errors import InputError, choose_from
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
+    from geobayes._backend.program import Program
     from geobayes.inference.sampling import Run, Target
     from geobayes.reliability.problem import Problem
 
@@ -36,13 +37,20 @@ POOLING_STREAM = 3
 POINT_STREAM = 4
 DIFFERENTIAL_STREAM = 5
 HINDCAST_STREAM = 6
+FORECAST_STREAM = 7
+
+PREDICTIONS = "predictions"  # the trace's group that holds draws of the forecasts
 
 
 @dataclass(frozen=True)
 class ReadingDraws:
     """For each of the `labels`: what was `observed`, and arrays (chain, draw, reading).
 
-    `attributes` are for the trace's groups, by name; see `inference.checks`.
+    `attributes` are for the trace's groups, by name; see `inference.checks`. Those checks are made if they
+    `suit_checks`. `draws` numbers the posterior's draws that the arrays are for, where that is not all of them.
+
+    Where `log_likelihood` is given only the earlier readings, the checks use it, and `left_out` works out the one for
+    the trace, which is given all the other readings.
     """
 
     labels: Sequence[str]
@@ -51,6 +59,9 @@ class ReadingDraws:
     posterior_predictive: np.ndarray
     log_likelihood: np.ndarray
     attributes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    suit_checks: bool = True
+    draws: np.ndarray | None = None
+    left_out: Callable[[], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -68,17 +79,17 @@ class Findings:
     """A fit in the kind's own terms.
 
     `groups` go into the trace, in place of any usual ones of the same name. `limits` are those that the fit's own
-    draws judge. A kind that samples further, given the draws, returns the whole as `run`.
+    draws judge. `predictions` are draws of the forecasts.
     """
 
     at_readings: ReadingDraws | None = None
     groups: Mapping[str, xr.Dataset] = field(default_factory=dict)
     forecasts: list[Forecast] = field(default_factory=list)
     prior_forecasts: list[Forecast] = field(default_factory=list)
+    predictions: xr.Dataset | None = None
     limits: list[LimitResult] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     details: Details = field(default_factory=Details)
-    run: Run | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +120,33 @@ class Analysis[C: Case](ABC):
     @abstractmethod
     def problem(self, threshold: Threshold, readings: Readings[Any], posterior: xr.Dataset | None) -> Problem:
         """One limit, for the reliability methods. `posterior` is None if there are no readings."""
+
+    def is_updated(self, readings: Sized) -> bool:
+        """Whether there is a posterior to sample: from these readings, or from what a user has added to the model."""
+        return bool(len(readings) or self.case.extension)
+
+    def target(
+        self, program: Program, parameters: Sequence[str], rng: np.random.Generator, noise_size: int = 0
+    ) -> Target:
+        """What to draw from. If a user has extended the model, theirs is sampled, and `program` run at its draws."""
+        from geobayes.inference.sampling import Target  # which loads PyMC
+
+        if self.case.extension is None:
+            return Target(program, parameters, rng, noise_size)
+        extension = self.case.extension
+        own = [name for name in parameters if name not in extension.replaced]
+        extended = extension.program.like(program)
+        return Target(program, [*own, *extension.parameters], rng, noise_size, extended)
+
+    def with_values(self, readings: Readings[Any], values: np.ndarray) -> Readings[Any]:
+        """The readings with other `values` in the place of the model's `reading_value`."""
+        changed = dict(zip(map(id, self.observed(readings)), values.tolist(), strict=True))
+        rows = (replace(reading, value=changed.get(id(reading), reading.value)) for reading in readings.rows)
+        return replace(readings, rows=tuple(rows))
+
+    def observed(self, readings: Readings[Any]) -> Sequence[Reading]:
+        """Those of the rows that the model's `reading_value` holds, in its order."""
+        return readings.rows
 
     def approximation(self, threshold: Threshold, readings: Readings[Any]) -> Problem | None:
         """A smaller problem that FORM and SORM take before there are readings, if the kind has one."""

@@ -6,7 +6,7 @@ from functools import partial
 from geobayes._utils.errors import InputError
 from geobayes.cases.base import Case
 from geobayes.cases.limits import BY_OWN_DRAWS, limits_of
-from geobayes.cases.subject import Subject, attempt
+from geobayes.cases.subject import ONLY_DRAWS, Subject, attempt
 from geobayes.cases.sweeping import run_sweep
 from geobayes.priors.measure import nominal
 from geobayes.records.fits import FitResult
@@ -69,8 +69,12 @@ def _judge(subject: Subject, own: LimitResult | None, with_sweeps: bool) -> _Jud
         answer = attempt(partial(subject.solve, method))
         answers.append(answer)
         judgement.results += [_as_result(each, subject, own) for each in (answer, answer.bayesian) if each]
-    if with_sweeps:
-        for sweep in limits_of(subject.case).stated(subject.threshold).sweeps:
+    stated = limits_of(subject.case).stated(subject.threshold)
+    if subject.has_only_draws:
+        if stated.method or stated.sweeps or (own and own.probability.rough):
+            judgement.notices.append(ONLY_DRAWS)
+    elif with_sweeps:
+        for sweep in stated.sweeps:
             swept, notices = run_sweep(subject, sweep)
             judgement.sweeps.append(swept)
             judgement.notices += notices
@@ -81,6 +85,8 @@ def _judge(subject: Subject, own: LimitResult | None, with_sweeps: bool) -> _Jud
 
 def _methods(subject: Subject, own: LimitResult | None) -> list[Method]:
     """An approximation never stands alone, and nor does a probability that a fit's draws do not reach."""
+    if subject.has_only_draws:
+        return [read_method(OWN_DRAWS)]
     limits = limits_of(subject.case)
     is_updated = subject.posterior is not None
     chosen = list(limits.stated(subject.threshold).method)

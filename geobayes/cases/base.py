@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from geobayes._utils.errors import InputError, Keys, under_keys
 from geobayes._utils.spec import Spec, parts
-from geobayes.cases import registry, remembering
+from geobayes.cases import naming, origin, registry, remembering
+from geobayes.cases.extension import Extension
 from geobayes.cases.limit_spec import Sweep
 from geobayes.cases.parameter_path import ParameterPath
 from geobayes.fields.mesh import DIRECTIONS
@@ -31,6 +33,7 @@ class Case(Spec):
     readings: Annotated[ReadingsFile | None, BeforeValidator(as_file)] = None
     sampler: Annotated[NUTS | Metropolis, BeforeValidator(read_sampler)] = NUTS()
     correlations: tuple[Correlation, ...] = ()
+    extension: Extension | None = None  # set by `update`, for a model that the user has added to
 
     keeps_analysis: ClassVar[bool] = True  # whether equal cases always give equal results
 
@@ -57,20 +60,24 @@ class Case(Spec):
                 raise InputError(cause, keys=(*item.keys, "field", direction))
 
     def build(self, readings: Any = ...) -> pm.Model:
-        """The PyMC model, to extend or to sample by hand.
+        """The PyMC model that `update` fits: to sample by hand, or to extend and give to `update`.
 
         Parameters
         ----------
         readings
             A path, a `ReadingsFile`, a DataFrame, or None for none. Left out, they are the case's own.
         """
+        if self.extension:
+            return self.replace(extension=None).build(readings)
         reader = registry.class_for(self.kind, "reader")(self)
         checked = reader.read(readings)
-        return remembering.kept_analysis(self).model(checked)
+        with naming.inside_users_model():
+            return origin.mark(remembering.kept_analysis(self).model(checked), self, checked)
 
     def inputs(self, every: bool = False) -> list[Input]:
         """The numeric inputs that may have a prior; or with `every`, times and the like too."""
-        return list(inputs_of(self, every=every))
+        replaced = self.extension.replaced if self.extension else ()
+        return [replace(item, is_replaced=item.name in replaced) for item in inputs_of(self, every=every)]
 
     def field_directions(self, keys: Keys) -> tuple[str, ...]:
         """The directions in which the input at `keys` may vary as a random field."""

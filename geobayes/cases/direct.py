@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pymc as pm
@@ -18,8 +18,10 @@ from geobayes.cases.analysis import POSTERIOR_STREAM, PRIOR_STREAM, Analysis, Fi
 from geobayes.cases.base import Case
 from geobayes.cases.field_summary import describe_fields
 from geobayes.cases.limits import Threshold
+from geobayes.cases.naming import OBSERVATION, READING, labelled_draws, reading_data
+from geobayes.cases.reader import reader_of
 from geobayes.inference.diagnostics import describe
-from geobayes.inference.sampling import Run, Target
+from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
 from geobayes.priors.joint import JointPrior
 from geobayes.records.details import Details
@@ -28,6 +30,15 @@ from geobayes.records.readings import Readings
 from geobayes.reliability.problem import Problem
 
 QUICK_BUDGET = 10_000_000  # evaluations that a simulation may take of a closed form
+
+
+class Evidence(Protocol):
+    """Readings that are in a model's likelihood, and what the trace needs of them."""
+
+    def extras(self) -> dict[str, Tensor]:
+        """What `draws` needs among the values of each run."""
+
+    def draws(self, run: Run, prior: Run, rng: np.random.Generator) -> ReadingDraws: ...
 
 
 @dataclass(frozen=True)
@@ -43,9 +54,13 @@ class Observed:
     @classmethod
     def add(cls, labels: list[str], values: Any, mean: Tensor, sd: Tensor, logarithmic: bool = False) -> Self:
         """Put them in the likelihood of the model in whose context this is called."""
-        values = np.array(values, dtype=float)
-        pm.Normal("reading", mean, sd, observed=pm.Data("reading_value", np.log(values) if logarithmic else values))
-        return cls(labels, values, mean, sd + pt.zeros_like(mean), logarithmic)
+        read = reading_data(labels, values)
+        family = pm.LogNormal if logarithmic else pm.Normal
+        family(READING, mean, sd, observed=read, shape=read.shape, dims=OBSERVATION)
+        return cls(labels, np.array(values, dtype=float), mean, sd + pt.zeros_like(mean), logarithmic)
+
+    def extras(self) -> dict[str, Tensor]:
+        return {"reading_mean": self.mean, "reading_sd": self.sd}
 
     def draws(self, run: Run, prior: Run, rng: np.random.Generator) -> ReadingDraws:
         normal_values = np.log(self.values) if self.logarithmic else self.values
@@ -87,7 +102,7 @@ class DirectModel:
     responses: Mapping[str, Tensor] = field(default_factory=dict)
     margins: Mapping[str, Callable[[Tensor], Tensor]] = field(default_factory=dict)
     predictions: Sequence[Prediction] = ()
-    observed: Observed | None = None
+    observed: Evidence | None = None
     budget: int = QUICK_BUDGET
     batch: int = 0
 
@@ -132,13 +147,13 @@ class DirectAnalysis[C: Case](Analysis[C]):
         built = self.build(readings)
         extras = {prediction_name(index): each.value for index, each in enumerate(built.predictions)}
         if built.observed:
-            extras |= {"reading_mean": built.observed.mean, "reading_sd": built.observed.sd}
+            extras |= built.observed.extras()
         program = Program(built.model, extras, batch=built.batch)
         parameters = built.inputs.parameters()
         rng = np.random.default_rng([seed, POSTERIOR_STREAM])
         return FitPlan(
-            posterior=Target(program, parameters, rng) if readings.rows else None,
-            prior=Target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
+            posterior=self.target(program, parameters, rng) if self.is_updated(readings.rows) else None,
+            prior=self.target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
             interpret=partial(self._interpret, built, rng, seed),
         )
 
@@ -154,10 +169,20 @@ class DirectAnalysis[C: Case](Analysis[C]):
             at_readings=built.observed.draws(run, prior, rng) if built.observed else None,
             forecasts=_forecasts(built, run),
             prior_forecasts=_forecasts(built, prior),
+            predictions=_predictions(built, run, reader_of(self.case).axis.name),
             notices=notices,
             details=Details(fields=fields),
         )
         return self.add_findings(findings, built, run, seed)
+
+
+def _predictions(built: DirectModel, run: Run, axis: str) -> xr.Dataset | None:
+    """A variable for each quantity, along the `axis` unless it belongs to no time or stage."""
+    groups = []
+    for index, each in enumerate(built.predictions):
+        group = labelled_draws({each.quantity: ((), run.values[prediction_name(index)])}, {})
+        groups.append(group if each.at is None else group.expand_dims({axis: [each.at]}, axis=-1))
+    return xr.merge(groups, join="outer", compat="no_conflicts") if groups else None
 
 
 def _forecasts(built: DirectModel, run: Run) -> list[Forecast]:

@@ -1,7 +1,5 @@
 """The one routine that fits every kind: sample, interpret, assemble the trace, and check it."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +9,9 @@ import xarray as xr
 
 from geobayes._utils.blas import single_threaded_blas
 from geobayes._utils.versions import versions
-from geobayes.cases.analysis import Findings, FitPlan, ReadingDraws, analysis_of
+from geobayes.cases.analysis import PREDICTIONS, Findings, FitPlan, ReadingDraws, analysis_of
 from geobayes.cases.base import Case
+from geobayes.cases.naming import OBSERVATION, READING, labelled_draws, numbered
 from geobayes.cases.plausible import input_notices
 from geobayes.inference import checks
 from geobayes.inference.sampling import Run, Target, sample_posterior, simulate_prior
@@ -23,15 +22,22 @@ from geobayes.records.notices import Code, Notice
 from geobayes.records.readings import Readings
 
 
-def fit_readings(case: Case, readings: Readings[Any], sampler: Sampler, seed: int) -> FitResult:
-    """A fit whose limits only its own draws have judged; `assessment` does the rest."""
+def fit_readings(case: Case, readings: Readings[Any], sampler: Sampler, seed: int, for_user: bool = True) -> FitResult:
+    """A fit whose limits only its own draws have judged; `assessment` does the rest.
+
+    Unless the trace is `for_user`, a time series keeps its log likelihood given the earlier readings, which is quicker.
+    """
     with single_threaded_blas():
         plan = analysis_of(case).plan_fit(readings, sampler, seed)
         run, prior = _draw(plan, sampler)
         findings = plan.interpret(run, prior)
-    run = findings.run or run
     groups = _trace_groups(plan, run, prior, findings)
-    diagnostics = checks.with_checks(run.diagnostics, groups, _relative_ess(run))
+    diagnostics = run.diagnostics
+    if findings.at_readings is None or findings.at_readings.suit_checks:
+        diagnostics = checks.with_checks(diagnostics, groups, _relative_ess(run))
+    if for_user and findings.at_readings and findings.at_readings.left_out:
+        groups["log_likelihood"] = groups["log_likelihood"].copy(data={READING: findings.at_readings.left_out()})
+        groups["log_likelihood"].attrs = {}
     notices = [
         *_verdict(diagnostics),
         *checks.failed_checks(diagnostics),
@@ -68,8 +74,10 @@ def _draw(plan: FitPlan, sampler: Sampler) -> tuple[Run, Run]:
 
 def _trace_groups(plan: FitPlan, run: Run, prior: Run, findings: Findings) -> dict[str, xr.Dataset]:
     groups = {"sample_stats": run.sample_stats, "posterior": run.posterior}
-    if plan.posterior and plan.prior:
-        groups["prior"] = prior.posterior[list(plan.posterior.parameters)]
+    if plan.prior:
+        groups["prior"] = prior.posterior[list(plan.posterior.parameters)] if plan.posterior else prior.posterior
+    if findings.predictions is not None:
+        groups[PREDICTIONS] = findings.predictions
     if findings.at_readings:
         groups |= _reading_groups(findings.at_readings)
     return groups | dict(findings.groups)
@@ -77,7 +85,8 @@ def _trace_groups(plan: FitPlan, run: Run, prior: Run, findings: Findings) -> di
 
 def _reading_groups(draws: ReadingDraws) -> dict[str, xr.Dataset]:
     """The trace's groups that have a value for each reading."""
-    observations = {"observation": _numbered(draws.labels)}
+    observations = {OBSERVATION: numbered(draws.labels)}
+    coords = observations if draws.draws is None else {**observations, "draw": draws.draws}
     arrays = {
         "prior_predictive": draws.prior_predictive,
         "posterior_predictive": draws.posterior_predictive,
@@ -85,21 +94,11 @@ def _reading_groups(draws: ReadingDraws) -> dict[str, xr.Dataset]:
     }
     groups = {}
     for name, array in arrays.items():
-        coords = {"chain": np.arange(array.shape[0]), "draw": np.arange(array.shape[1]), **observations}
-        variables = {"reading": (("chain", "draw", "observation"), array)}
-        groups[name] = xr.Dataset(variables, coords, attrs=draws.attributes.get(name))
-    groups["observed_data"] = xr.Dataset({"reading": ("observation", draws.observed)}, observations)
+        own_coords = observations if name == "prior_predictive" else coords
+        group = labelled_draws({READING: ((OBSERVATION,), array)}, own_coords)
+        groups[name] = group.assign_attrs(draws.attributes.get(name, {}))
+    groups["observed_data"] = xr.Dataset({READING: (OBSERVATION, draws.observed)}, observations)
     return groups
-
-
-def _numbered(labels: Sequence[str]) -> list[str]:
-    """Labels that come again get their count, since a coordinate must be unique."""
-    seen: Counter[str] = Counter()
-    unique = []
-    for label in labels:
-        seen[label] += 1
-        unique.append(f"{label} ({seen[label]})" if seen[label] > 1 else label)
-    return unique
 
 
 def _relative_ess(run: Run) -> float:

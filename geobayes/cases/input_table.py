@@ -9,7 +9,7 @@ from geobayes.cases.base import Case
 from geobayes.priors.families import Prior
 from geobayes.reporting.blocks import Table
 
-_SHOWN_ELSEWHERE = {"kind", "title", "readings", "sampler", "correlations", "description"}
+_SHOWN_ELSEWHERE = {"kind", "title", "readings", "sampler", "correlations", "description", "extension"}
 _SITE_LISTS = ("positions", "points", "differentials")  # too long for the table, and in the plan
 _CORRELATION_KINDS = {"pearson": "Pearson", "spearman": "Spearman", "normal": "of the underlying normals"}
 
@@ -22,7 +22,7 @@ def input_table(case: Case) -> Table:
     rows = []
     for item in case.inputs():
         value = item.value.describe() if isinstance(item.value, Prior) else f"{item.value:.6g}"
-        rows.append([item.name, value, item.measure.unit])
+        rows.append([item.name, "from the extended model" if item.is_replaced else value, item.measure.unit])
 
     stated = case.model_dump(mode="json", exclude_none=True, exclude=_SHOWN_ELSEWHERE)
     for key in _SITE_LISTS:

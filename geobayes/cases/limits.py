@@ -60,6 +60,7 @@ class Limits[C: Case]:
 
     usual_methods: ClassVar[UsualMethods] = AS_IN_DESIGN
     vary_with_time: ClassVar[bool] = False  # whether a sweep may move a limit's `at`
+    use_model_density: ClassVar[bool] = True  # whether the methods weigh points by the fitted model's density
 
     def __init__(self, case: C) -> None:
         self.case = case
@@ -81,7 +82,7 @@ class Limits[C: Case]:
 
     def need_posterior(self, readings: Readings[Any]) -> bool:
         """Whether the unknowns are anything but standard normal."""
-        return bool(readings.rows)
+        return bool(readings.rows or self.case.extension)
 
     def can_use_draws_of(self, other: Case, as_starts: bool) -> bool:
         """Whether another case's posterior is this one's; or, `as_starts`, is at least in the same unknowns."""

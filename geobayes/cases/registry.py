@@ -106,6 +106,15 @@ _KINDS = {
         case=f"{_CASES}.fem_excavation.spec:FEMExcavation",
         reporter=f"{_CASES}.fem_excavation.report:FEMReporter",
     ),
+    "function": Kind(
+        case=f"{_CASES}.function_model.spec:FunctionModel",
+        reader=f"{_CASES}.function_model.readings:FunctionReader",
+        limits=f"{_CASES}.solver.limits:OutputLimits",
+        analysis=f"{_CASES}.function_model.analysis:FunctionAnalysis",
+        reporter=f"{_CASES}.function_model.report:FunctionReporter",
+        details=f"{_CASES}.solver.records:OutputDetails",
+        has_model_file=False,
+    ),
     "pymc": Kind(
         case=f"{_CASES}.user_model.spec:UserModel",
         reader=f"{_CASES}.user_model.readings:UserModelReader",

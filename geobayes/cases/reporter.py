@@ -89,6 +89,8 @@ class Reporter[C: Case]:
         count = len(self.fit.readings.rows)
         if count:
             return f"Updated from {counted(count, 'reading')}, the last at {self.view.place(self.fit.after)}."
+        if self.case.extension:
+            return "Updated from what was added to the model alone."
         return "No readings: this is the forecast from the priors alone." if self.fit.forecasts else ""
 
     def headlines(self) -> list[Headline]:
@@ -225,8 +227,9 @@ class Reporter[C: Case]:
 
     def _input_section(self) -> Section:
         readings = self.fit.readings
+        added = self.case.extension.description if self.case.extension else ()
         blocks = [
-            Bullets(self.assumptions()),
+            Bullets([*self.assumptions(), *(f"Added to the PyMC model: {line}" for line in added)]),
             input_table(self.case),
             *reading_tables.account_blocks(readings.source, readings.account),
             *reading_tables.reading_blocks(readings.source, self.reading_table()),

@@ -7,21 +7,28 @@ from typing import Any, Self
 
 import xarray as xr
 
-from geobayes._utils.errors import ConvergenceError
+from geobayes._utils.errors import ConvergenceError, InputError
 from geobayes._utils.spec import with_part
 from geobayes.cases.analysis import analysis_of
 from geobayes.cases.base import Case
 from geobayes.cases.fitting import fit_readings
 from geobayes.cases.limits import Threshold, limits_of
 from geobayes.cases.reader import reader_of
+from geobayes.records.limits import OWN_DRAWS
 from geobayes.records.notices import Code, Notice
 from geobayes.records.readings import Readings
 from geobayes.reliability import methods
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import Reliability
 from geobayes.reliability.settings import Method
+from geobayes.reliability.simulation import count_draws
 
 DESIGN_POINT_METHODS = ("form", "sorm")
+ONLY_DRAWS = Notice(
+    Code.METHOD_UNSUITED,
+    "The model was extended, so only the fit's own draws judge its limits, and there are no sweeps. A probability "
+    "below about 0.001 is then rough.",
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,16 @@ class Subject:
             return analysis_of(self.case).approximation(self.threshold, self.readings) or self.problem
         return self.problem
 
+    @property
+    def has_only_draws(self) -> bool:
+        """The methods cannot see what a user has added to a model, so there they would give a wrong answer."""
+        return self.case.extension is not None and limits_of(self.case).use_model_density
+
     def solve(self, method: Method) -> Reliability:
+        if self.has_only_draws:
+            points = self.problem.draws.reshape(-1, self.problem.size)
+            counted = count_draws(self.problem, self.problem.margins_and_responses(points)[:, 0])
+            return replace(counted, notices=(*counted.notices, *([] if method.name == OWN_DRAWS else [ONLY_DRAWS])))
         return methods.solve(self.problem_for(method), method, self.seed)
 
     def case_at(self, at: float) -> Case:
@@ -60,6 +76,8 @@ class Subject:
 
     def of_case(self, case: Case, method: Method) -> Self:
         """The same limit of a changed case. FORM needs draws only to start from, and so no new fit."""
+        if self.has_only_draws:
+            raise InputError("an extended model's inputs cannot be varied here; change them, and update it again")
         readings = reader_of(case).reread(self.readings)
         limits = limits_of(case)
         threshold = next(each for each in limits.thresholds(readings) if each.name == self.threshold.name)
@@ -70,7 +88,7 @@ class Subject:
 
 
 def converged_posterior(case: Case, readings: Readings[Any], seed: int) -> xr.Dataset:
-    fit = fit_readings(case, readings, case.sampler, seed)
+    fit = fit_readings(case, readings, case.sampler, seed, for_user=False)
     if fit.diagnostics.failures:
         raise ConvergenceError(f"the fit to the readings did not converge: {'; '.join(fit.diagnostics.failures)}")
     return fit.posterior

@@ -17,11 +17,18 @@ from geobayes.records.readings import Readings
 
 @one_question()
 def fit_once(
-    case: Case, readings: Readings[Any], sampler: Sampler, seed: int, *, limits: bool = True, sweeps: bool = True
+    case: Case,
+    readings: Readings[Any],
+    sampler: Sampler,
+    seed: int,
+    *,
+    limits: bool = True,
+    sweeps: bool = True,
+    for_user: bool = True,
 ) -> FitResult:
-    """Without `limits`, only the fit's own draws judge them."""
+    """Without `limits`, only the fit's own draws judge them. `for_user` is as for `fit_readings`."""
     check_seed(seed)
-    fit = fit_readings(case, readings, sampler, int(seed))
+    fit = fit_readings(case, readings, sampler, int(seed), for_user)
     return with_limits(case, fit, sweeps) if limits else fit
 
 
@@ -31,7 +38,7 @@ def fit_stages(
 ) -> Sequence[FitResult]:
     """The prior, and then the posterior after each stage. Only the last has the sweeps."""
     reader = reader_of(case)
-    if not reader.is_staged:
+    if not reader.is_staged or case.extension:  # what a user has added belongs to no stage
         return [fit_once(case, readings, sampler, seed)]
     cuts = reader.stage_cuts(readings)
     fits = []

@@ -256,7 +256,7 @@ def example(
         return
     with reporting_errors(None):
         model = copy_example(name, folder or Path(name))
-    terminal.say(f"Copied. Run it with: geobayes run {model}")
+    terminal.say(f"Copied. Run it with: {'python' if model.suffix == '.py' else 'geobayes run'} {model}")
 
 
 def _result_file(path: Path) -> Path:

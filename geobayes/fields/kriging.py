@@ -62,9 +62,8 @@ class Kriged:
         distances = distances_between(positions, positions)
         self._across = block_diag(*(part.across(distances, np.eye(count)) for part in parts))
         is_read = np.isfinite(values).astype(float)
-        _, means, covariances, _, _ = run_filter(
-            np.nan_to_num(values), is_read, self._across, parts[0].rho, noise, True
-        )
+        column = np.ascontiguousarray(np.nan_to_num(values)[..., None])
+        *_, means, covariances = run_filter(column, is_read, self._across, parts[0].rho, noise, True)
 
         rho = np.repeat([part.rho for part in parts], count)
         predicted = self._across + np.outer(rho, rho) * (covariances[:-1] - self._across)

@@ -1,40 +1,30 @@
-"""The likelihood of soundings in a field that is Markov in depth and separable (Ditlevsen & Gluver 1991, Eqs. 6-11).
+"""A Kalman filter for soundings in a field that is Markov in depth and separable (Ditlevsen & Gluver 1991, Eqs. 6-11).
 
-    Cov[value(i, p), value(j, q)] = rho^|i - j| across[0, p, q] + across[1, p, q] + noise (i = j and p = q)
+    K = Cov[value(i, p), value(j, q)] = rho^|i - j| across[0, p, q] + across[1, p, q] + noise (i = j and p = q)
 
-A Kalman filter runs down the depths with a state for each sounding and part, so the cost is linear in depth, and gaps
-are not read. Where there is no gap, the eigenvectors of `across` turn it into one scalar filter for each sounding.
-`values` is (depth, sounding). The second part of `across`, which is constant in depth, may be left out.
+The filter runs down the depths with a state for each sounding and part, so the cost is linear in depth, and gaps are
+not read. The second part of `across`, which is constant in depth, may be left out. Arrays of `columns` are (depth,
+sounding, column): the filter takes several sets of values at once.
 """
 
-import inspect
-import math
-import sys
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes._backend.jit import inner, njit
-from geobayes._backend.operation import CompiledOp
-
-RHO, NOISE = range(2)  # in the operation's `numbers`
-INNOVATION, VARIANCE = range(2)  # in what the filter keeps of each reading
 
 
-def log_likelihood(values: Tensor, is_read: Tensor, across: Tensor, rho: Tensor, noise: Tensor) -> Tensor:
-    """Of zero-mean `values`, wherever `is_read` is 1."""
-    out: Any = _operation()(values, is_read, across, pt.stack([rho, noise]))
-    return out[0]
+class Filtered(NamedTuple):
+    """Each reading's `innovations` and their variance; a gap has zeros, and a variance of 1.
 
+    The rest are kept only on request: each reading's gain, and each depth's filtered states.
+    """
 
-@cache
-def _operation() -> CompiledOp:
-    source = inspect.getsource(sys.modules[__name__])
-    inputs = "(m,n),(m,n),(p,n,n),(2)"
-    return CompiledOp(_forward, f"{inputs}->(1)", source, CompiledOp(_backward, f"{inputs},(1),(1)->{inputs}", source))
+    innovations: Any  # (depth, sounding, column)
+    variances: Any  # (depth, sounding)
+    gains: Any  # (depth, sounding, state)
+    means: Any  # (depth, state), for the first column
+    covariances: Any  # (depth, state, state)
 
 
 @njit(cache=True, nogil=True)
@@ -46,7 +36,8 @@ def _persistence(rho: float, soundings: int, states: int) -> Any:
 
 
 @njit(cache=True, nogil=True)
-def _block_diagonal(across: Any) -> Any:
+def block_diagonal(across: Any) -> Any:
+    """The covariance of all states."""
     count = across.shape[1]
     whole = np.zeros((len(across) * count, len(across) * count))
     for part, i, k in np.ndindex(across.shape):
@@ -55,25 +46,21 @@ def _block_diagonal(across: Any) -> Any:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def run_filter(values: Any, is_read: Any, across: Any, rho: float, noise: float, keep: bool) -> Any:
-    """The log likelihood. With `keep`, also each depth's filtered mean and covariance, each reading's gain, and its
-    innovation and variance. Readings are taken one at a time, which needs no factorising.
-
-    `across` is here the covariance of all states, with the parts as blocks on its diagonal.
-    """
-    depths, count = values.shape
-    size = len(across)
+def run_filter(columns: Any, is_read: Any, whole: Any, rho: float, noise: float, keep: bool) -> Any:
+    """Readings are taken one at a time, which needs no factorising. `whole` is from `block_diagonal`."""
+    depths, count, width = columns.shape
+    size = len(whole)
     persistence = _persistence(rho, count, size)
     kept_rows = depths if keep else 1
+    innovations = np.zeros(columns.shape)
+    variances = np.ones((depths, count))
+    gains = np.zeros((kept_rows, count, size))
     means = np.zeros((kept_rows, size))
     covariances = np.zeros((kept_rows, size, size))
-    gains = np.zeros((kept_rows, count, size))
-    outcomes = np.zeros((kept_rows, size, 2))
 
-    mean = np.zeros(size)
-    covariance = across.copy()  # only its lower triangle is kept up
+    mean = np.zeros((width, size))
+    covariance = whole.copy()  # only its lower triangle is kept up
     with_reading = np.empty(size)  # each state's covariance with the reading
-    total = 0.0
     for t in range(depths):
         for j in range(count):
             if not is_read[t, j]:
@@ -82,147 +69,107 @@ def run_filter(values: Any, is_read: Any, across: Any, rho: float, noise: float,
             for state in range(j, size, count):  # the reading is the sum of these
                 for i in range(size):
                     with_reading[i] += covariance[max(i, state), min(i, state)]
-            innovation = values[t, j]
             variance = noise
             for state in range(j, size, count):
-                innovation -= mean[state]
                 variance += with_reading[state]
-            total -= 0.5 * (math.log(2 * math.pi * variance) + innovation * innovation / variance)
+            variances[t, j] = variance
+
+            gain = gains[t if keep else 0, j]
             for i in range(size):
-                gain = with_reading[i] / variance
-                mean[i] += gain * innovation
+                gain[i] = own_gain = with_reading[i] / variance
                 row = covariance[i]
                 for k in range(i + 1):
-                    row[k] -= gain * with_reading[k]
-                if keep:
-                    gains[t, j, i] = gain
-            if keep:
-                outcomes[t, j, INNOVATION] = innovation
-                outcomes[t, j, VARIANCE] = variance
+                    row[k] -= own_gain * with_reading[k]
+            for column in range(width):
+                own_mean = mean[column]
+                innovation = columns[t, j, column]
+                for state in range(j, size, count):
+                    innovation -= own_mean[state]
+                innovations[t, j, column] = innovation
+                for i in range(size):
+                    own_mean[i] += gain[i] * innovation
+
         for i in range(size):
             if keep:
-                means[t, i] = mean[i]
+                means[t, i] = mean[0, i]
                 for k in range(i + 1):
                     covariances[t, i, k] = covariances[t, k, i] = covariance[i, k]
-            mean[i] *= persistence[i]
+            for column in range(width):
+                mean[column, i] *= persistence[i]
             for k in range(i + 1):
-                covariance[i, k] = across[i, k] + persistence[i] * persistence[k] * (covariance[i, k] - across[i, k])
-    return total, means, covariances, gains, outcomes
+                covariance[i, k] = whole[i, k] + persistence[i] * persistence[k] * (covariance[i, k] - whole[i, k])
+    return Filtered(innovations, variances, gains, means, covariances)
 
 
 @inner
-def _without_gaps(values: Any, across: Any, rho: float, noise: float) -> float:
-    """One scalar filter along each eigenvector of the Markov part.
+def solve(filtered: Any, is_read: Any, rho: float) -> Any:
+    """K^-1 times the columns, by the backward pass of Durbin & Koopman (2012, section 6.4), in their symbols."""
+    depths, count, width = filtered.innovations.shape
+    size = filtered.gains.shape[2]
+    persistence = _persistence(rho, count, size)
+    u = np.zeros((depths, count, width))
+    r = np.zeros((size, width))
+    for t in range(depths - 1, -1, -1):
+        for i, column in np.ndindex(size, width):
+            r[i, column] *= persistence[i]
+        for j in range(count - 1, -1, -1):
+            if not is_read[t, j]:
+                continue
+            own = u[t, j]
+            for column in range(width):
+                own[column] = filtered.innovations[t, j, column] / filtered.variances[t, j]
+            for i in range(size):
+                gain = filtered.gains[t, j, i]
+                for column in range(width):
+                    own[column] -= gain * r[i, column]
+            for state in range(j, size, count):
+                for column in range(width):
+                    r[state, column] += own[column]
+    return u
 
-    The constant part is a regression on ones, so ones go through the same filters. That gives each constant's
-    `precision` and `information`, and they are then integrated out.
+
+@inner
+def log_determinant_slopes(filtered: Any, is_read: Any, whole: Any, rho: float) -> Any:
+    """Of ln det K: on `across`, on rho, and on each reading's noise. The last is the diagonal of K^-1.
+
+    It is Durbin & Koopman's backward pass for N and D (sections 6.4 and 7.3). N is the slope on the states' covariance.
     """
-    count = values.shape[1]
-    eigenvalues, axes = np.linalg.eigh(across[0])
-    axes = np.ascontiguousarray(axes)
-    rotated = np.ascontiguousarray(values) @ axes
-    means = np.zeros(count)
-    variances = eigenvalues.copy()
-    means_of_ones = np.zeros(count)
-    precision = np.zeros(count)
-    information = np.zeros(count)
-    total = 0.0
-    for t in range(len(rotated)):
-        for i in range(count):
-            innovation = rotated[t, i] - means[i]
-            innovation_of_ones = 1 - means_of_ones[i]
-            variance = variances[i] + noise
-            gain = variances[i] / variance
-            total -= 0.5 * (math.log(2 * math.pi * variance) + innovation * innovation / variance)
-            precision[i] += innovation_of_ones * innovation_of_ones / variance
-            information[i] += innovation_of_ones * innovation / variance
-            means[i] = rho * (means[i] + gain * innovation)
-            means_of_ones[i] = rho * (means_of_ones[i] + gain * innovation_of_ones)
-            variances[i] = rho * rho * gain * noise + (1 - rho * rho) * eigenvalues[i]
-    if len(across) == 1:
-        return total
-
-    covariance = axes.T @ np.ascontiguousarray(across[1]) @ axes  # of the constants' estimates
-    for i in range(count):
-        covariance[i, i] += 1 / precision[i]
-    factor = np.linalg.cholesky(covariance)
-    scores = np.empty(count)
-    for i in range(count):
-        total += 0.5 * (information[i] ** 2 / precision[i] - math.log(precision[i])) - math.log(factor[i, i])
-        scores[i] = information[i] / precision[i]
-        for k in range(i):
-            scores[i] -= factor[i, k] * scores[k]
-        scores[i] /= factor[i, i]
-        total -= 0.5 * scores[i] ** 2
-    return total
-
-
-def _forward(values: Any, is_read: Any, across: Any, numbers: Any) -> Any:
-    out = np.zeros(1)
-    if is_read.min() and np.isfinite(across.sum()):
-        out[0] = _without_gaps(values, across, numbers[RHO], numbers[NOISE])
-    else:
-        out[0] = run_filter(values, is_read, _block_diagonal(across), numbers[RHO], numbers[NOISE], False)[0]
-    return out
-
-
-def _backward(values: Any, is_read: Any, across: Any, numbers: Any, out: Any, on_out: Any) -> Any:
-    """The backward pass of Durbin & Koopman (2012, sections 6.4 and 7.3), in their symbols r, N, u and D.
-
-    The slope of the log likelihood on the next depth's mean is r, and on its covariance (r r' - N) / 2. Each `on_x` is
-    the derivative of the final scalar with respect to x.
-    """
-    whole = _block_diagonal(across)
-    count = values.shape[1]
+    depths, count = is_read.shape
     size = len(whole)
-    persistence = _persistence(numbers[RHO], count, size)
-    _, means, covariances, gains, outcomes = run_filter(values, is_read, whole, numbers[RHO], numbers[NOISE], True)
-    on_total = on_out[0]
-    on_values = np.zeros(values.shape)
-    on_across = np.zeros(across.shape)
-    on_numbers = np.zeros(2)
-    r = np.zeros(size)
+    persistence = _persistence(rho, count, size)
+    on_across = np.zeros((size // count, count, count))
+    on_rho = 0.0
+    d = np.zeros((depths, count))
     n = np.zeros((size, size))
     n_gain = np.empty(size)
-    for t in range(len(values) - 1, -1, -1):
+    for t in range(depths - 1, -1, -1):
         # The step from this depth to the next
-        for i in range(count):
-            on_numbers[RHO] += on_total * r[i] * means[t, i]
-            for k in range(size):
-                learnt = covariances[t, i, k] - whole[i, k]
-                on_numbers[RHO] += on_total * persistence[k] * (r[i] * r[k] - n[i, k]) * learnt
-        for i in range(size):
-            r[i] *= persistence[i]
-            for k in range(size):
-                n[i, k] *= persistence[i] * persistence[k]
+        for i, k in np.ndindex(count, size):
+            on_rho += 2 * persistence[k] * n[i, k] * (filtered.covariances[t, i, k] - whole[i, k])
+        for i, k in np.ndindex(size, size):
+            n[i, k] *= persistence[i] * persistence[k]
 
         # This depth's readings, the last first
         for j in range(count - 1, -1, -1):
             if not is_read[t, j]:
                 continue
+            gain = filtered.gains[t, j]
             n_gain[:] = 0.0
             for i in range(size):
                 for k in range(size):
-                    n_gain[k] += n[i, k] * gains[t, j, i]
-            u = outcomes[t, j, INNOVATION] / outcomes[t, j, VARIANCE]
-            d = 1 / outcomes[t, j, VARIANCE]
+                    n_gain[k] += n[i, k] * gain[i]
+            d[t, j] = 1 / filtered.variances[t, j]
             for i in range(size):
-                u -= gains[t, j, i] * r[i]
-                d += gains[t, j, i] * n_gain[i]
+                d[t, j] += gain[i] * n_gain[i]
             for state in range(j, size, count):
-                r[state] += u
                 for i in range(size):
                     n[i, state] -= n_gain[i]
                     n[state, i] -= n_gain[i]
                 for other in range(j, size, count):
-                    n[state, other] += d
-            on_values[t, j] = -on_total * u
-            on_numbers[NOISE] += on_total * 0.5 * (u * u - d)
+                    n[state, other] += d[t, j]
 
         # The variance that is new at this depth
-        for part, i, k in np.ndindex(across.shape):
-            row = part * count + i
-            column = part * count + k
-            new_share = 1 - persistence[row] ** 2 if t else 1.0
-            on_across[part, i, k] += on_total * 0.5 * new_share * (r[row] * r[column] - n[row, column])
-    return on_values, np.zeros(is_read.shape), on_across, on_numbers
+        for part, i, k in np.ndindex(on_across.shape):
+            new_share = 1 - persistence[part * count] ** 2 if t else 1.0
+            on_across[part, i, k] += new_share * n[part * count + i, part * count + k]
+    return on_across, on_rho, d

@@ -26,13 +26,19 @@ _START_INFLATION = 2  # of the peak's covariance; chains must start wider than t
 class Target:
     """What to draw from. `parameters` are the variables to summarise.
 
-    `noise_size` is how many fresh standard normals the program's extras take for each draw.
+    `noise_size` is how many fresh standard normals the program's extras take for each draw. If a user has `extended`
+    the program's model, theirs is sampled, and the program is run at those draws.
     """
 
     program: Program
     parameters: Sequence[str]
     rng: np.random.Generator
     noise_size: int = 0
+    extended: Program | None = None
+
+    @property
+    def sampled(self) -> Program:
+        return self.extended or self.program
 
 
 @dataclass(frozen=True)
@@ -55,12 +61,12 @@ class Chains(NamedTuple):
 
 
 def sample_posterior(target: Target, settings: Sampler) -> Run:
-    if not target.program.size:
+    if not target.sampled.size:
         return simulate_prior(target, settings)
     if isinstance(settings, Metropolis):
-        settings = settings.sized(target.program.size)
+        settings = settings.sized(target.sampled.size)
     for attempt in range(1, ATTEMPTS + 1):
-        chains = run_chains(target.program, settings, target.rng)
+        chains = run_chains(target.sampled, settings, target.rng)
         run = _judged(target, chains, settings, attempt)
         if not run.diagnostics.failures:
             break
@@ -72,12 +78,12 @@ def sample_posterior(target: Target, settings: Sampler) -> Run:
 def simulate_prior(target: Target, settings: Sampler) -> Run:
     """Independent draws from a proper prior, in the shape of a fit. They have nothing to converge to."""
     shape = (settings.chains, settings.draws)
-    points = target.program.prior_points(settings.chains * settings.draws, target.rng)
+    points = target.sampled.prior_points(settings.chains * settings.draws, target.rng)
     assert points is not None
     stated = {"chains": settings.chains, "draws": settings.draws}
     diagnostics = Diagnostics(NO_SAMPLER, stated, attempts=1, divergences=0, acceptance=None, failures=[])
     stats = {"diverging": np.zeros(shape, bool)}
-    return _evaluated(target, points.reshape(*shape, target.program.size), stats, diagnostics)
+    return _evaluated(target, points.reshape(*shape, target.sampled.size), stats, diagnostics)
 
 
 def run_chains(program: Program, settings: Sampler, rng: np.random.Generator) -> Chains:
@@ -124,13 +130,22 @@ def _judged(target: Target, chains: Chains, settings: Sampler, attempt: int) -> 
 
 def _evaluated(target: Target, points: np.ndarray, stats: Values, diagnostics: Diagnostics) -> Run:
     program = target.program
+    posterior = None
+    if target.extended:
+        posterior = target.extended.dataset(_finite(target.extended.evaluate(points)))
+        points = program.points_of(posterior, target.rng)
     noise = target.rng.standard_normal((*points.shape[:2], target.noise_size))
-    values = program.evaluate(points, noise)
-    for name, draws in values.items():
-        if not np.isfinite(draws).all():
-            raise GeobayesError(f"{name} is not finite in some draws; check the priors and the readings")
-    posterior = program.dataset({name: values[name] for name in program.variables})
+    values = _finite(program.evaluate(points, noise))
+    if posterior is None:
+        posterior = program.dataset({name: values[name] for name in program.variables})
     parameters = {
         label: Parameter(describe(draws), diagnose(draws)) for label, draws in elements(posterior, target.parameters)
     }
     return Run(values, posterior, program.dataset(stats), parameters, diagnostics)
+
+
+def _finite(values: Values) -> Values:
+    for name, draws in values.items():
+        if not np.isfinite(draws).all():
+            raise GeobayesError(f"{name} is not finite in some draws; check the priors and the readings")
+    return values

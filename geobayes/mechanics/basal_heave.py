@@ -14,6 +14,7 @@ from geobayes._utils.arrays import namespace
 from geobayes.mechanics.water import effective_stress
 
 _SEGMENTS_PER_UPPER_ONE = 10  # a tenth lie above the floor
+MIN_SEGMENTS = _SEGMENTS_PER_UPPER_ONE
 
 
 class Pit(NamedTuple):

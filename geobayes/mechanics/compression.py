@@ -4,12 +4,14 @@ Stresses are effective, in kPa. Coefficients are strain per natural logarithm, s
 ln(stress / initial stress), and `hardening` is the same of the preconsolidation pressure.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 NO_CREEP = 1e-7  # the viscosity at which the isotache law is the rate-independent one, to rounding
+_MIN_PLASTIC = 1e-12
 _MIN_STRESS_RATIO = 0.01  # of the initial stress; keeps the logarithm finite
 
 
@@ -25,6 +27,16 @@ class Soil(NamedTuple):
     plastic: Any
     viscosity: Any
     linear: Any
+
+
+def soil_from_ratios(
+    stress: Tensor, pop: Tensor, compression: Tensor, recompression: Tensor, creep: Tensor, mv: Tensor
+) -> Soil:
+    """From CR, RR and C_alpha, as strains for a tenfold change; and `pop`, the preconsolidation less the stress."""
+    elastic = recompression / math.log(10)
+    plastic = pt.maximum(compression / math.log(10) - elastic, _MIN_PLASTIC)
+    viscosity = pt.minimum(creep / math.log(10) / plastic, 1.0) + NO_CREEP
+    return Soil(stress, pt.log1p(pop / stress), elastic, plastic, viscosity, mv)
 
 
 def level(soil: Soil, gain: Tensor) -> Tensor:

@@ -19,6 +19,11 @@ from geobayes.mechanics import compression, stepping
 from geobayes.mechanics.compression import Soil
 from geobayes.mechanics.loading import Loading, fill_load
 
+FREE_FLOW = 1e6  # the conductance, in m/day/kPa, of a drain with no well resistance
+GRADING = 0.5  # sublayers at a layer's faces are thinner than the mean by this share, and those in its middle thicker
+_MIN_LOAD = 5.0  # kPa, for a secant mv
+_MIN_MV = 1e-9  # 1/kPa
+
 
 @dataclass(frozen=True)
 class Column:
@@ -61,6 +66,19 @@ class Steps(NamedTuple):
     fill: Tensor
     drains: Tensor
     vacuum: Tensor
+
+
+def graded_shares(count: int) -> np.ndarray:
+    """Each sublayer's share of its layer's thickness."""
+    even = np.linspace(0, 1, count + 1)
+    return np.diff(even - GRADING * np.sin(2 * np.pi * even) / (2 * np.pi))
+
+
+def secant_mv(soil: Soil, thickness: Tensor, same_layer: Tensor | np.ndarray, load: Tensor) -> Tensor:
+    """At each sublayer, that of its whole layer under `load`. `same_layer` is 1 for two sublayers of one layer."""
+    load = pt.maximum(load, _MIN_LOAD)
+    layer_settlement = same_layer @ (thickness * compression.primary_strain(soil, load))
+    return layer_settlement / (same_layer @ (thickness * load)) + _MIN_MV
 
 
 def consolidate(column: Column, steps: Steps) -> State:

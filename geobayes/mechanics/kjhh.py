@@ -28,6 +28,9 @@ TURNING_POINT = {
     "su_ratio": _VERTEX["su_ratio"],
     "modulus_ratio": _VERTEX["modulus_ratio"],
 }
+MIN_GROWTH = 0.5
+_MIN_FINAL = 1.0  # mm; the growth is counted in shares of the final deflection, so that must not vanish
+_TINY = 1e-9  # mm; keeps powers finite where there is no movement
 
 
 def system_stiffness[T: (float, Tensor)](wall_ei: T, support_spacing: T) -> T:
@@ -49,6 +52,38 @@ def wall_deflection(
     x1, x2, x3, x4, x5 = ((b1 * x + b2) * x + b3 for x, (b1, b2, b3) in zip(inputs, _TRANSFORMS.values(), strict=True))
     linear = -13.41973 - 0.49351 * x1 - 0.09872 * x2 + 0.06025 * x3 + 0.23766 * x4 - 0.15406 * x5
     return pt.maximum(linear + x1 * (0.00093 * x2 + 0.00285 * x3 + 0.00198 * x5), 0.0)
+
+
+def deflection_increments(
+    depth: "Tensor",
+    stiffness: "Tensor",
+    width: "Tensor",
+    su_ratio: "Tensor",
+    modulus_ratio: "Tensor",
+    growth_exponent: "Tensor",
+) -> "Tensor":
+    """What each stage of one pit adds (mm). With an even stiffness they sum to the final `wall_deflection`."""
+    import pytensor.tensor as pt
+
+    before = pt.eq(stages_apart(depth), 1).astype("float64")
+    earlier_depth = before @ depth
+    # A stiffer support slows further movement. It cannot take any back, as KJHH alone would have it.
+    earlier_stiffness = pt.maximum(before @ stiffness, stiffness)
+    now = wall_deflection(depth, stiffness, width, su_ratio, modulus_ratio)
+    earlier = wall_deflection(earlier_depth, earlier_stiffness, width, su_ratio, modulus_ratio) * (earlier_depth > 0)
+
+    # Real walls move later than KJHH has them: less in the first stages, and more in the last.
+    final = pt.maximum(now[-1], _MIN_FINAL)
+    now, earlier = (final * ((each + _TINY) / final) ** growth_exponent for each in (now, earlier))
+    return pt.maximum(now - earlier, MIN_GROWTH * now * (depth - earlier_depth) / depth)
+
+
+def stages_apart(depth: "Tensor") -> "Tensor":
+    """A matrix over the stages: the row's number less the column's."""
+    import pytensor.tensor as pt
+
+    number = pt.cumsum(pt.ones_like(depth))
+    return number[:, None] - number
 
 
 def deformation_ratio(clay_fraction: "Tensor", su_ratio: "Tensor", modulus_ratio: "Tensor") -> "Tensor":

@@ -9,14 +9,19 @@ from pydantic import model_validator
 from geobayes._utils import units
 from geobayes._utils.errors import InputError, under_keys
 from geobayes._utils.spec import Spec
+from geobayes.priors.quantiles import Quantiles
 
 _DIMENSIONED = ("mean", "sd", "lower", "mode", "median", "upper")
 
+TABULATED = "tabulated"
 FAMILIES: dict[str, type["Distribution"]] = {}  # by the name that a model file gives as `dist`
 
 
 class Form(NamedTuple):
-    """x = location + scale * (a standard variate of SciPy's family `name`, with these shapes)."""
+    """x = location + scale * (a standard variate of SciPy's family `name`, with these shapes).
+
+    The name may also be `TABULATED`, and the shapes are then the quantiles.
+    """
 
     name: str
     location: float
@@ -26,6 +31,8 @@ class Form(NamedTuple):
     def frozen(self) -> Any:
         from scipy import stats
 
+        if self.name == TABULATED:
+            return Quantiles(self.shapes)
         return getattr(stats, self.name)(*self.shapes, loc=self.location, scale=self.scale)
 
 

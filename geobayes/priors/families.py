@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from geobayes._utils.errors import InputError
-from geobayes.priors.distribution import Distribution, Form
+from geobayes.priors.distribution import TABULATED, Distribution, Form
 from geobayes.priors.field import RandomField
+from geobayes.priors.quantiles import SCORES, Quantiles
 
 MAX_CUT = 5  # sd; a normal that is cut off further beyond its mean has almost nothing left
 _WEIBULL_COVS = (0.001, 20)
@@ -223,3 +224,23 @@ class LogLogistic(Prior):
 
     def bounds(self) -> tuple[float, float]:
         return -math.inf, math.inf if self.upper is None else self.upper
+
+
+class Tabulated(Prior):
+    """What a PyMC distribution becomes: its `quantiles` at the normal scores `quantiles.SCORES`."""
+
+    dist: Literal["tabulated"] = "tabulated"
+    name: str
+    quantiles: tuple[float, ...]
+
+    def form(self) -> Form:
+        if (self.mean, self.cov, self.sd, self.unit) != (None, None, None, None):
+            raise InputError("is given by its quantiles alone, in the input's own unit")
+        steps = np.diff(self.quantiles)
+        if len(self.quantiles) != len(SCORES) or steps[abs(SCORES[1:]) <= 1].min() <= 0 or steps.min() < 0:
+            raise InputError("its quantiles must rise, as those of a continuous distribution do")
+        return Form(TABULATED, 0.0, 1.0, self.quantiles)
+
+    def describe(self) -> str:
+        low, median, high = Quantiles(self.quantiles).ppf([0.05, 0.5, 0.95])
+        return f"{self.name}, median {median:.4g}, 90% from {low:.4g} to {high:.4g}"

@@ -19,12 +19,13 @@ _RESERVED_NAMES = ("z", "input", "chain", "draw")
 
 @dataclass(frozen=True)
 class Input:
-    """`keys` lead to it in the specification."""
+    """`keys` lead to it in the specification. If it `is_replaced`, an extended model gives its values."""
 
     name: str
     keys: Keys
     value: float | Prior
     measure: Measure
+    is_replaced: bool = False
 
     @property
     def field(self) -> RandomField | None:

@@ -16,12 +16,15 @@ from geobayes.fields.expansion import Expansion, hermite
 from geobayes.fields.mesh import Mesh
 from geobayes.priors import maps
 from geobayes.priors.correlation import Correlation, cholesky_factors
+from geobayes.priors.distribution import TABULATED
 from geobayes.priors.families import Prior
 from geobayes.priors.field import RandomField, hermite_coefficients
 from geobayes.priors.inputs import Input, fields_of, marginals_of
+from geobayes.priors.quantiles import Quantiles
 
 MAX_FOR_UNCERTAIN_SCALE = 500  # points, since every draw then needs its own factorisation
 _JITTER = 1e-8
+_HELD_INPUTS = "geobayes_inputs"  # a tag, since PyMC keeps those when it copies a model
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,20 @@ class PlacedField:
     expansion: Expansion
 
 
+def inputs_held_by(data: Tensor) -> list[str | None]:
+    """For each number of a `pm.Data`: the fixed input that it is, if any. Empty for all other data."""
+    return list(getattr(data.tag, _HELD_INPUTS, []))
+
+
 class JointPrior:
     """Adds x = F^-1(Phi(L z)) to the model in whose context it is made, and hands out the inputs as tensors.
 
-    Every number goes in as `pm.Data`, so cases that differ only in their numbers share one compiled graph. A random
-    field has normals of its own, `NAME_z`, once `field` has given it a mesh.
+    Every number goes in as `pm.Data`, so cases that differ only in their numbers share one compiled graph. A fixed
+    input's has its name. A random field has normals of its own, `NAME_z`, once `field` has given it a mesh.
     """
 
     def __init__(self, inputs: Sequence[Input], correlations: Sequence[Correlation]) -> None:
+        self._model = pm.modelcontext(None)
         self._items = {item.name: item for item in inputs}
         self._numbers = {item.name: item.value for item in inputs if not isinstance(item.value, Prior)}
         self._tensors: dict[str, Tensor] = {}
@@ -50,23 +59,27 @@ class JointPrior:
         self.measures = {name: self._items[name].measure for name in (*self.marginals, *self.fields)}
         self.cholesky, self._field_cholesky = cholesky_factors(correlations, inputs)
         self.correlated = any(pair.between[0] in self.marginals for pair in correlations)
+        for item in inputs:
+            if item.is_replaced:  # it stands for the extended model's draws, and so is never sampled
+                self._tensors[item.name] = pm.Normal(item.name)
         if not self.marginals:
             return
-        pm.modelcontext(None).add_coord("input", list(self.marginals))
+        self._model.add_coord("input", list(self.marginals))
         scores = pm.Normal("z", shape=len(self.marginals), dims="input")
         if self.correlated:
             scores = pm.Data("input_cholesky", self.cholesky) @ scores
         self.scores = scores  # each input's own standard normal
         for index, name in enumerate(self.marginals):
-            self._tensors[name] = pm.Deterministic(name, self.from_normal(name, scores[index]))
+            if name not in self._tensors:
+                self._tensors[name] = pm.Deterministic(name, self.from_normal(name, scores[index]))
 
     def __getitem__(self, name: str) -> Tensor:
         if name not in self._tensors:
-            self._tensors[name] = self.scalar(self._numbers[name])
+            self._tensors[name] = self._fixed(name)
         return self._tensors[name]
 
     def scalar(self, number: float) -> Tensor:
-        """A number as data. All share one vector, since each `pm.Data` slows nutpie's own compiler by a second."""
+        """A number with no name, as data. All share one vector, since each `pm.Data` slows nutpie's own compiler."""
         numbers = self._scalars.get_value()
         self._scalars.set_value(np.append(numbers, number))
         return self._scalars[len(numbers)]
@@ -75,6 +88,7 @@ class JointPrior:
         """Several inputs, by name, or plain numbers as one vector. Its length is data unless one has a prior."""
         numbers = [self._numbers.get(entry, np.nan) if isinstance(entry, str) else entry for entry in entries]
         vector = pm.Data(label, np.nan_to_num(np.array(numbers, dtype=float)))
+        setattr(vector.tag, _HELD_INPUTS, [entry if entry in self._numbers else None for entry in entries])
         uncertain = np.flatnonzero(np.isnan(numbers)).tolist()
         if not uncertain:
             return vector
@@ -88,10 +102,13 @@ class JointPrior:
             terms = zip(hermite_coefficients(prior, order), hermite(score, order), strict=True)
             value = pt.add(*(self.scalar(coefficient) * term for coefficient, term in terms))
             return pt.clip(value, *self.measures[name].inside())  # a polynomial knows no range
-        stated = [prior.below, prior.above, prior.form.location, prior.form.scale, *prior.form.shapes]
-        below, above, location, scale, *shapes = map(self.scalar, stated)
+        below, above = map(self.scalar, (prior.below, prior.above))
         score = maps.truncate(score, below, above) if prior.truncated else score
-        value = location + scale * maps.from_normal(prior.form.name, score, *shapes)
+        if prior.form.name == TABULATED:
+            value = self._tabulated(name, prior.form.frozen(), score)
+        else:
+            location, scale, *shapes = map(self.scalar, (prior.form.location, prior.form.scale, *prior.form.shapes))
+            value = location + scale * maps.from_normal(prior.form.name, score, *shapes)
         return pt.clip(value, *self.measures[name].inside()) if self.measures[name].held else value
 
     def random_field(self, name: str) -> RandomField:
@@ -130,6 +147,17 @@ class JointPrior:
         """The scalars to summarise."""
         return [*self.marginals, *(f"{name}_average" for name in self.placed)]
 
+    def _fixed(self, name: str) -> Tensor:
+        if name in self._model or name in self._model.coords:  # a user's own name for a variable may be taken
+            return self.scalar(self._numbers[name])
+        number = pm.Data(name, np.array(self._numbers[name], dtype=float), model=self._model)
+        setattr(number.tag, _HELD_INPUTS, [name])
+        return number
+
+    def _tabulated(self, name: str, quantiles: Quantiles, score: Tensor) -> Tensor:
+        coefficients = pm.Data(f"{name}_quantiles", quantiles.coefficients.T)
+        return self.scalar(quantiles.median) + self.scalar(quantiles.spread) * maps.tabulated(score, coefficients)
+
     def _gaussian(self, name: str, mesh: Mesh) -> Tensor:
         field = self.random_field(name)
         count = len(mesh.points)
@@ -147,7 +175,7 @@ class JointPrior:
 
     def _normals(self, name: str, size: int) -> Tensor:
         """A field's own variables, mixed with those of the fields that it is correlated with."""
-        model = pm.modelcontext(None)
+        model = self._model
         terms = []
         row = self._field_cholesky[list(self.fields).index(self.random_field(name).shares or name)]
         for other, weight in zip(self.fields, row, strict=True):

@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes._backend.custom_slope import Formula, with_slope
+from geobayes.priors import quantiles
 
 
 def from_normal(name: str, score: Tensor, *shapes: Tensor) -> Tensor:
@@ -23,6 +24,15 @@ def truncate(score: Tensor, below: Tensor, above: Tensor) -> Tensor:
     right = above + kept * _cdf(-score)
     sign = pt.switch(left < right, -math.sqrt(2), math.sqrt(2))
     return sign * pt.erfcinv(2 * pt.switch(left < right, left, right))
+
+
+def tabulated(score: Tensor, coefficients: Tensor) -> Tensor:
+    """The departure from the median, over the spread, for `Quantiles` with these `coefficients` (interval, power)."""
+    from_start = pt.clip(score, -quantiles.REACH, quantiles.REACH) + quantiles.REACH
+    interval = pt.clip(pt.floor(from_start / quantiles.STEP), 0, len(quantiles.SCORES) - 2)
+    into = from_start - interval * quantiles.STEP
+    cubic, square, slope, constant = (coefficients[:, power][interval.astype("int64")] for power in range(4))
+    return pt.sinh(((cubic * into + square) * into + slope) * into + constant)
 
 
 def _cdf(score: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ from pydantic import GetCoreSchemaHandler
 from pydantic_core import core_schema
 
 from geobayes._utils import units
+from geobayes._utils.arrays import is_tensor
 from geobayes._utils.errors import InputError
 from geobayes._utils.spec import select
 from geobayes.priors.distribution import FAMILIES, Distribution, Form
@@ -43,6 +44,10 @@ class Measure:
 
     def read(self, given: object) -> Any:
         """Validate one input and convert it to this unit: a number, or a prior."""
+        if self.uncertain and is_tensor(given):
+            from geobayes.priors.from_pymc import as_table  # which loads PyMC
+
+            given = as_table(given)
         if self.uncertain and isinstance(given, Mapping):
             given = select(given, "dist", FAMILIES)
         if self.uncertain and isinstance(given, Distribution):

@@ -71,7 +71,7 @@ def _has_spare_runs(points: np.ndarray, order: int) -> bool:
 
 
 def _as_problem(margin: Surface, name: str) -> Problem:
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         graph = margin.terms(pm.Normal("point", shape=margin.size)) @ pm.Data("coefficients", margin.coefficients)
     return Problem(model, graph, 0.0, batch=_BATCH_ELEMENTS // len(margin.coefficients)).given(name, False, {})
 

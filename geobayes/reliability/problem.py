@@ -251,7 +251,7 @@ class Problem:
 
         A vector among `names` has one value throughout, and takes its shape from `held`.
         """
-        with pm.Model() as model:
+        with pm.Model(model=None) as model:
             point = pm.Normal("point", shape=len(names))
         values = {name: pt.as_tensor(np.asarray(each)) for name, each in (held or {}).items()}
         values |= {name: point[index] + pt.zeros_like(values.get(name, 0.0)) for index, name in enumerate(names)}

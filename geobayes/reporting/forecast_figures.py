@@ -34,17 +34,20 @@ _MAX_LEVEL_UPDATES = 8
 def by_stage(view: View, timeline: Timeline) -> Figure:
     """The load at each stage, over a panel for each quantity."""
     units = {forecast.quantity: forecast.unit for forecast in view.fit.forecasts}
-    heights = [0.8] + [2.2] * len(units)
-    figure, (top, *panels) = new_panels(len(heights), 1, 0.9 + sum(heights), sharex=True, height_ratios=heights)
-    top.bar(timeline.x, timeline.load, width=0.5, color=SAND)
-    top.set_ylabel(timeline.load_label)
-    top.yaxis.set_inverted(timeline.load_downwards)
+    heights = [0.8] * bool(timeline.load) + [2.2] * len(units)
+    figure, panels = new_panels(len(heights), 1, 0.9 + sum(heights), sharex=True, height_ratios=heights)
+    if timeline.load:
+        top, *panels = panels
+        top.bar(timeline.x, timeline.load, width=0.5, color=SAND)
+        top.set_ylabel(timeline.load_label)
+        top.yaxis.set_inverted(timeline.load_downwards)
 
     for axes, (quantity, unit) in zip(panels, units.items(), strict=True):
         _draw_quantity(axes, view, timeline, quantity)
         label_axis(axes, quantity, unit)
-    rotation = 90 if len(timeline.at) > _MAX_LEVEL_STAGES else 0
-    panels[-1].set_xticks(timeline.x, [f"{at:g}" for at in timeline.at], rotation=rotation)
+    ticks = timeline.ticks or timeline.at
+    rotation = 90 if len(ticks) > _MAX_LEVEL_STAGES else 0
+    panels[-1].set_xticks(np.interp(ticks, timeline.at, timeline.x), [f"{at:g}" for at in ticks], rotation=rotation)
     panels[-1].set_xlabel(timeline.x_label)
     add_legend(figure)
     return figure

@@ -46,11 +46,15 @@ class View:
 
 @dataclass(frozen=True, kw_only=True)
 class Timeline:
-    """How a forecast's figure is laid out: each time or stage in `at` stands at its `x`, under its `load`."""
+    """How a forecast's figure is laid out: each time or stage in `at` stands at its `x`, under its `load`, if any.
+
+    The axis is marked at the `ticks`; or if there are none, at every one of `at`.
+    """
 
     at: Sequence[float]
     x: Sequence[float]
     x_label: str
-    load: Sequence[float]
-    load_label: str
+    ticks: Sequence[float] = ()
+    load: Sequence[float] = ()
+    load_label: str = ""
     load_downwards: bool = False

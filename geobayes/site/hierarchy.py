@@ -53,7 +53,7 @@ def infer(plates: Sequence[Evidence], inputs: list[str], seed: int) -> Run:
     """The posterior of each input's spread, and of the spatial share and scale if the plates have positions."""
     stack = Stack(_sample_of(plates))
     usual_scale = _usual_scale(plates)
-    with pm.Model(coords={"input": inputs}) as model:
+    with pm.Model(model=None, coords={"input": inputs}) as model:
         scores = pm.Normal("scores", shape=_FIRST_INPUT + len(inputs))
         # Through the common score, inputs that no plate reveals take after those that some do.
         logits = scores[_COMMON] + scores[_FIRST_INPUT:]

@@ -31,7 +31,7 @@ _MAX_SCORE = 99
 
 def fit_instrument(case: SiteCase, sampler: Sampler, seed: int, readings: Readings[Any]) -> PlaceResult:
     try:
-        fit = fit_once(case, readings, sampler, seed, sweeps=False)
+        fit = fit_once(case, readings, sampler, seed, sweeps=False, for_user=False)
     except GeobayesError as error:
         return PlaceResult(error=str(error))
     analysis = analysis_of(case)

@@ -18,7 +18,6 @@ from geobayes.cases.settlement.load_history import LoadHistory
 from geobayes.cases.settlement.schedule import Schedule
 from geobayes.inference import sampling
 from geobayes.inference.drift.filtering import NORMALS_PER_ROW
-from geobayes.inference.drift.terms import Rows
 
 SITES = 400
 PLATES = 120
@@ -80,8 +79,7 @@ def test_a_plates_true_inputs_rank_uniformly_among_posterior_draws():
 
     ranks = []
     for truth, record in zip(truths[0], records[0], strict=True):
-        table[:, Rows._fields.index("reading")] = record
-        program = fitting.with_data(data)
+        program = fitting.with_data(data | {"reading_value": record[data["reading_row"]] / data["reading_unit"]})
         points = sampling.run_chains(program, gb.Metropolis(chains=2, tune=6000, draws=300, thin=20), rng)[0]
         log_density = program.density(gradient=False)
         draws = points.reshape(-1, fitting.size)

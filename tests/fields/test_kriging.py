@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.gradient import verify_grad
 from scipy import integrate, optimize, stats
 
-from geobayes.fields import cleaning, markov
+from geobayes.fields import censoring, cleaning, separable
 from geobayes.fields.correlation import Kernel
 from geobayes.fields.kriging import Kriged, Separable, distances_between
 from geobayes.mechanics.rupture import rupture, stress_under_rectangle
@@ -32,19 +34,91 @@ def soundings(ragged):
     return values, np.c_[POSITIONS[owner], level, owner]
 
 
+POINTS = np.array([[1, 1, 7, 10], [1, 1, 0, 10], [3, 1, 4, 11], [20, 0, 8, 12], [6, 3, 4, 13.0]])
+
+
+def evaluated(inputs, outputs):
+    return pytensor.function(inputs, outputs, mode="FAST_COMPILE")
+
+
+@pytest.mark.parametrize("points", [POINTS, POINTS[:0]], ids=["points", "none"])
 @pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("ragged", [False, True])
-def test_the_likelihood_and_its_gradient_equal_the_dense_ones(ragged, count):
+def test_the_likelihood_the_field_at_points_and_their_gradient_equal_the_dense_ones(ragged, count, points):
     (values, read), x = soundings(ragged), pt.dvector()
     parts = [Separable(Kernel(), x[0], x[1], x[2], x[3]), Separable(Kernel(), x[0], x[4], 0.4, 1.0)][:count]
     across = pt.stack([part.across(distances_between(POSITIONS, POSITIONS), np.eye(5)) for part in parts])
-    graph = markov.log_likelihood(np.nan_to_num(values) - x[6], np.isfinite(values) * 1.0, across, x[3], x[5])
-    start, mode = np.array([9, 0.5, 0.2, 0.8, 0.3, NOISE, 0.1]), "FAST_COMPILE"
+    cross = pt.stack([part.across(distances_between(points, POSITIONS)) for part in parts])
+    is_read = np.isfinite(values) * 1.0
+    graphs = separable.conditioned(np.nan_to_num(values) - x[6], is_read, across, cross, points[:, 2], x[3], x[5])
+    start = np.array([9, 0.5, 0.2, 0.8, 0.3, NOISE, 0.1])
+    log_likelihood, mean, explained = evaluated([x], list(graphs))(start)
+
     covariance = dense(count, read, read) + NOISE * np.eye(len(read))
-    exact = stats.multivariate_normal(cov=covariance).logpdf(values[np.isfinite(values)] - 0.1)
-    assert graph.eval({x: start}, mode=mode) == pytest.approx(exact, rel=1e-7)
-    slopes = optimize.approx_fprime(start, lambda each: graph.eval({x: each}, mode=mode), 1e-7)
-    assert pt.grad(graph, x).eval({x: start}, mode=mode) == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+    departures = values[np.isfinite(values)] - 0.1
+    gain = np.linalg.solve(covariance, dense(count, read, points)).T
+    assert log_likelihood == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(departures), rel=1e-7)
+    assert mean == pytest.approx(gain @ departures, abs=1e-7)
+    assert explained == pytest.approx(gain @ dense(count, read, points), abs=1e-7)
+
+    rng = np.random.default_rng(0)
+    total = graphs.log_likelihood + graphs.mean @ rng.normal(size=len(points))
+    total += (graphs.explained * rng.normal(size=explained.shape)).sum()
+    slopes = optimize.approx_fprime(start, evaluated([x], total), 1e-7)
+    assert evaluated([x], pt.grad(total, x))(start) == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("ragged", [False, True])
+def test_leaving_out_a_reading_equals_the_dense_inverse(ragged, count):
+    values, read = soundings(ragged)
+    is_read = np.isfinite(values)
+    across = np.stack([part.across(distances_between(POSITIONS, POSITIONS), np.eye(5)) for part in (MARKOV, LEVEL)])
+    graphs = separable.left_out(
+        np.nan_to_num(values), is_read * 1.0, across[:count], np.float64(0.8), np.float64(NOISE)
+    )
+    weights, precisions = evaluated([], list(graphs))()
+    inverse = np.linalg.inv(dense(count, read, read) + NOISE * np.eye(len(read)))
+    assert weights[is_read] == pytest.approx(inverse @ values[is_read], abs=1e-6)
+    assert precisions[is_read] == pytest.approx(np.diag(inverse), rel=1e-6)
+
+
+CORRELATED = 0.09 * 0.6 ** abs(np.subtract.outer(range(6), range(6))) + 0.03 * np.eye(6)
+RESIDUALS = np.array([0.2, -0.4, 0.1, 0.3, -0.2, 0.5])
+
+
+def censored_log_likelihood(residuals, covariance, exact):
+    """The density of the first `exact`, times SciPy's chance that the rest are higher than they read."""
+    read, rest = slice(exact), slice(exact, None)
+    gain = np.linalg.solve(covariance[read, read], covariance[read, rest]).T
+    log_density = stats.multivariate_normal(cov=covariance[read, read]).logpdf(residuals[read])
+    if exact == len(residuals):
+        return log_density
+    given = stats.multivariate_normal(cov=covariance[rest, rest] - gain @ covariance[read, rest], seed=0)
+    return log_density + np.log(given.cdf(gain @ residuals[read] - residuals[rest]))
+
+
+@pytest.mark.parametrize(("exact", "tolerance"), [(6, 1e-9), (5, 1e-9), (2, 0.01)])
+def test_censored_values_have_scipys_likelihood_together_and_left_out(exact, tolerance):
+    is_censored = (np.arange(6) >= exact) * 1.0
+    whole = censored_log_likelihood(RESIDUALS, CORRELATED, exact)
+    graphs = [censoring.log_likelihood(RESIDUALS, CORRELATED, is_censored)]
+    found, residuals, sds = evaluated([], [*graphs, *censoring.left_out(RESIDUALS, CORRELATED, is_censored)])()
+    assert found == pytest.approx(whole, abs=tolerance)
+
+    left_out = np.where(is_censored, stats.norm.logsf(residuals, 0, sds), stats.norm.logpdf(residuals, 0, sds))
+    for index, others in enumerate(~np.eye(6, dtype=bool)):
+        without = censored_log_likelihood(RESIDUALS[others], CORRELATED[others][:, others], exact - (index < exact))
+        assert left_out[index] == pytest.approx(whole - without, abs=tolerance if exact == 6 else 0.02)
+
+
+@pytest.mark.parametrize("far", [0, 12], ids=["near", "far in the tail"])
+def test_the_censored_likelihoods_gradient_equals_finite_differences(far):
+    def log_likelihood(residuals, matrix):
+        return censoring.log_likelihood(residuals, matrix + matrix.T, (np.arange(6) >= 2) * 1.0)
+
+    point = [RESIDUALS + far * (np.arange(6) == 5), CORRELATED / 2]
+    verify_grad(log_likelihood, point, rng=np.random.default_rng(0), mode="FAST_COMPILE")
 
 
 @pytest.mark.parametrize("count", [1, 2])

@@ -8,6 +8,7 @@ from pytensor.gradient import verify_grad
 from scipy import integrate, stats
 
 from geobayes.inference.drift import ahead, filtering, sharing, tails
+from geobayes.inference.drift.distribution import Record
 from geobayes.inference.drift.terms import Curves, Filtered, Groups, Rows, Sizes
 
 COUNT = 12
@@ -31,7 +32,6 @@ ROBUST = sizes_with(0.25, anomalies=0.02, abrupt_rate=0.3, lift_response=0.25)
 def table(readings, accumulates=1.0, future_from=COUNT):
     later, ones = ROWS > 0, np.ones(COUNT)
     columns = Rows(
-        reading=np.nan_to_num(readings),
         is_read=later & ~np.isnan(readings),
         continues=later,
         accumulates=accumulates * ones,
@@ -60,7 +60,9 @@ def compiled(inputs, outputs):
 
 
 def run(readings, model=MODEL, sizes=SIZES, accumulates=1.0):
-    filtered = filtering.run(pt.constant(table(readings, accumulates)), curves(model), constants(sizes))
+    filtered = filtering.run(
+        pt.constant(table(readings, accumulates)), np.nan_to_num(readings), curves(model), constants(sizes)
+    )
     return Filtered(*compiled([], filtered)())
 
 
@@ -111,7 +113,9 @@ def test_pore_pressure_error_equals_dense_conditioning():
 
 def test_the_error_still_to_come_equals_the_dense_sum():
     rows, sizes = pt.constant(table(np.full(COUNT, np.nan))), constants(SIZES)
-    (variance,) = compiled([], [ahead.still_to_come(rows, filtering.run(rows, curves(), sizes), sizes).variance])()
+    (variance,) = compiled(
+        [], [ahead.still_to_come(rows, filtering.run(rows, 0 * MODEL, curves(), sizes), sizes).variance]
+    )()
     assert variance == pytest.approx([step_covariance()[row + 1 :, row + 1 :].sum() for row in range(COUNT)])
 
 
@@ -122,15 +126,16 @@ def test_a_usual_reading_has_students_tails():
 
 
 def test_a_reading_is_drawn_from_its_density_which_integrates_to_one():
-    rows, normals = pt.dmatrix(), pt.dvector()
-    density = compiled([rows], [filtering.run(rows, curves(), constants(ROBUST)).log_likelihood[1]])
-    draw = compiled([rows, normals], [filtering.run(rows, curves(), constants(ROBUST), normals).reading[1]])
+    rows, readings, normals = pt.constant(table(MODEL)), pt.dvector(), pt.dvector()
+    density = compiled([readings], [filtering.run(rows, readings, curves(), constants(ROBUST)).log_likelihood[1]])
+    by_use = [normals[start::3] for start in range(3)]
+    draw = compiled([normals], [filtering.simulate(rows, curves(), constants(ROBUST), by_use)[1]])
     angles = np.linspace(-np.pi / 2, np.pi / 2, 1202)[1:-1]
     values = MODEL[1] + 0.05 * np.tan(angles)
-    heights = np.exp([density(table(np.full(COUNT, value)))[0] for value in values]) * 0.05 / np.cos(angles) ** 2
+    heights = np.exp([density(np.full(COUNT, value))[0] for value in values]) * 0.05 / np.cos(angles) ** 2
     chances = integrate.cumulative_trapezoid(heights, angles, initial=0)
     assert chances[-1] == pytest.approx(1, abs=1e-3)
-    drawn = [float(draw(table(MODEL), each)[0]) for each in np.random.default_rng(0).normal(size=(2000, 3 * COUNT))]
+    drawn = [float(draw(each)[0]) for each in np.random.default_rng(0).normal(size=(2000, 3 * COUNT))]
     assert stats.kstest(drawn, lambda value: np.interp(value, values, chances)).pvalue > 0.01
 
 
@@ -171,11 +176,21 @@ def test_shared_errors_have_the_density_of_correlated_normals():
 
 @pytest.mark.slow
 def test_the_gradient_equals_finite_differences():
-    rows = table(MODEL + RNG.normal(0, 0.01, COUNT) + 0.08 * (ROWS == 5))
+    readings = MODEL + RNG.normal(0, 0.01, COUNT) + 0.08 * (ROWS == 5)
+    rows = pt.constant(table(readings))
 
     def log_likelihood(model, old, scale, abrupt, sizes):
         sizes = Sizes(*(sizes[index] for index in range(len(Sizes._fields))))
-        return filtering.run(pt.constant(rows), Curves(model, old, scale, abrupt), sizes).log_likelihood
+        return filtering.run(rows, readings, Curves(model, old, scale, abrupt), sizes).log_likelihood
 
     point = [MODEL, 0.3 * MODEL, MODEL + 0.1, 0.1 + 0 * MODEL, np.array(ROBUST)]
     verify_grad(log_likelihood, point, rng=RNG, mode="FAST_COMPILE")
+
+
+def test_a_left_out_reading_has_the_dense_normal_given_all_the_others():
+    readings = MODEL + np.random.default_rng(3).normal(0, 0.01, COUNT)
+    record = Record(pt.constant(table(readings)), ROWS[1:], np.ones(COUNT - 1), curves(), constants(SIZES))
+    found, *filtered = compiled([], [record.left_out(readings[1:]), record.filtered(readings[1:]).log_likelihood])()
+    for row in ROWS[1:]:
+        without = run(np.where(row == ROWS, np.nan, readings)).log_likelihood.sum()
+        assert found[row - 1] == pytest.approx(filtered[0].sum() - without)

@@ -15,6 +15,7 @@ from geobayes._utils.errors import InputError
 from geobayes._utils.units import DAYS_PER_YEAR
 from geobayes.cases.direct import DirectModel, Observed, Prediction
 from geobayes.cases.drain_cell.spec import DEGREE, DrainCell
+from geobayes.cases.naming import new_model
 from geobayes.fields.mesh import Mesh
 from geobayes.mechanics import diffusion, drains
 from geobayes.priors.joint import JointPrior
@@ -65,32 +66,36 @@ def build(case: DrainCell, readings: Readings[Context], at: float | None) -> Dir
     layers = Mesh.of_layers(nominal(case.thickness) * depth_edges(case))
     rings = Mesh.of_layers(radii(nominal(case.drain_diameter), cell_diameter, ring_edges(case)), "horizontal")
 
-    with pm.Model() as model:
+    all_days = np.unique([*wanted, *(reading.at for reading in readings.rows)])
+
+    with new_model({"time": all_days}) as model:
         inputs = JointPrior(case.inputs(), case.correlations)
         cv = inputs.field("cv", layers) / DAYS_PER_YEAR
         ch = inputs.field("ch", rings) / DAYS_PER_YEAR
-        days = pm.Data("days", np.array([*wanted, *(reading.at for reading in readings.rows)], dtype=float))
+        days = pm.Data("days", all_days.astype(float), dims="time")
         vertically = _remaining(case, _vertical_line(case, inputs), cv, days)
         radially = _remaining(case, _radial_line(case, inputs), ch, days)
         remaining = vertically * radially
-        degree = 1 - pt.clip(remaining, 0, 1)
+        degree = pm.Deterministic(DEGREE, 1 - pt.clip(remaining, 0, 1), dims="time")
+        forecast_days = pm.Data("forecast_day", np.searchsorted(all_days, wanted))
         observed = None
         if readings.rows:
             labels = [f"degree on day {reading.at:g}" for reading in readings.rows]
             values = [reading.value for reading in readings.rows]
-            observed = Observed.add(labels, values, degree[len(wanted) :], inputs["reading_error"])
+            read_days = pm.Data("reading_day", np.searchsorted(all_days, [reading.at for reading in readings.rows]))
+            observed = Observed.add(labels, values, degree[read_days], inputs["reading_error"])
 
     def margin(least: Tensor) -> Tensor:
         """In the logarithm of the pore pressure, which keeps its slope where the degree rounds to 1."""
-        return pt.log(pt.maximum(remaining[0], 0) + _UNRESOLVED) - pt.log(1 + _UNRESOLVED - least)
+        return pt.log(pt.maximum(remaining[forecast_days][0], 0) + _UNRESOLVED) - pt.log(1 + _UNRESOLVED - least)
 
     is_slow = any(inputs.random_field(name).uncertain for name in inputs.fields)
     return DirectModel(
         model,
         inputs,
-        responses={DEGREE: degree[0]},
+        responses={DEGREE: degree[forecast_days][0]},
         margins={DEGREE: margin},
-        predictions=[Prediction(DEGREE, day, "", degree[index]) for index, day in enumerate(wanted)],
+        predictions=[Prediction(DEGREE, day, "", degree[forecast_days][index]) for index, day in enumerate(wanted)],
         observed=observed,
         budget=_SLOW_BUDGET if is_slow else _BUDGET,
         batch=_SLOW_BATCH if is_slow else _BATCH,

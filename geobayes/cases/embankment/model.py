@@ -11,19 +11,16 @@ from pytensor.tensor import TensorVariable as Tensor
 from geobayes._utils.units import DAYS_PER_YEAR, SECONDS_PER_DAY
 from geobayes.cases.embankment.spec import SAME_DEPTH, Drains, Embankment, StressPoint
 from geobayes.cases.embankment.sublayers import Sublayers
-from geobayes.cases.settlement.ground import FREE_FLOW, Ground, Probes
-from geobayes.mechanics import compression, drains, loading
-from geobayes.mechanics.compression import NO_CREEP, Soil
-from geobayes.mechanics.consolidation import Column
+from geobayes.cases.settlement.ground import Ground, Probes
+from geobayes.mechanics import compression, consolidation, drains, loading
+from geobayes.mechanics.compression import Soil
+from geobayes.mechanics.consolidation import FREE_FLOW, Column
 from geobayes.mechanics.water import WATER_UNIT_WEIGHT
 from geobayes.priors.joint import JointPrior
 from geobayes.priors.measure import nominal
 
 USUAL_UNIT_WEIGHT = 18.0  # kN/m3; only for a linear layer, whose strain does not depend on it
 _MIN_STRESS = 0.01  # kPa; keeps the logarithm finite at the surface
-_MIN_LOAD = 5.0  # kPa, for a secant mv
-_MIN_MV = 1e-9  # 1/kPa
-_MIN_PLASTIC = 1e-12
 _MIN_AREA = 1e-6  # m2
 
 
@@ -38,9 +35,8 @@ def layered_ground(case: Embankment, inputs: JointPrior, reference_fill: Tensor)
 
     # The flow is linear, with each layer's secant mv under the greatest load.
     vacuum = inputs["vacuum_pressure"] if case.vacuum else 0
-    greatest_load = pt.maximum(fill_loading.fill_weight * reference_fill * influence + vacuum, _MIN_LOAD)
-    layer_settlement = mesh.same_layer @ (mesh.thickness * compression.primary_strain(soil, greatest_load))
-    mv = layer_settlement / (mesh.same_layer @ (mesh.thickness * greatest_load)) + _MIN_MV
+    greatest_load = fill_loading.fill_weight * reference_fill * influence + vacuum
+    mv = consolidation.secant_mv(soil, mesh.thickness, mesh.same_layer, greatest_load)
     conductivity = _conductivity(mesh.value("cv"), mesh.value("kv"), mv) * inputs["factors_cv"]
     resistance_above, resistance_below = mesh.either_side(mesh.thickness / 2 / conductivity)
     resistance = resistance_above + resistance_below
@@ -97,17 +93,17 @@ def _soil(case: Embankment, inputs: JointPrior, mesh: Sublayers) -> Soil:
     specific_volume = 1 + mesh.value("void_ratio")
     zeros = pt.zeros_like(mesh.thickness)  # adding them gives a value that no layer states an entry for each sublayer
 
-    def per_natural_log(name: str) -> Tensor:
-        per_log_cycle = mesh.value(f"{name}_ratio") + mesh.value(f"{name}_index") / specific_volume
-        return factor * per_log_cycle / math.log(10) + zeros
+    def ratio(name: str) -> Tensor:
+        return factor * (mesh.value(f"{name}_ratio") + mesh.value(f"{name}_index") / specific_volume) + zeros
 
-    virgin = per_natural_log("compression")
-    elastic = per_natural_log("recompression")
-    creep = per_natural_log("creep")
-    plastic = pt.maximum(virgin - elastic, _MIN_PLASTIC)
-    viscosity = pt.minimum(inputs["factors_creep"] * creep / plastic, 1.0) + NO_CREEP
-    hardening = pt.log1p(inputs["factors_overconsolidation"] * pop / stress)
-    return Soil(stress, hardening, elastic, plastic, viscosity, factor * mesh.value("mv") + zeros)
+    return compression.soil_from_ratios(
+        stress,
+        pop=inputs["factors_overconsolidation"] * pop,
+        compression=ratio("compression"),
+        recompression=ratio("recompression"),
+        creep=inputs["factors_creep"] * ratio("creep"),
+        mv=factor * mesh.value("mv") + zeros,
+    )
 
 
 def _profile(name: str, points: Sequence[StressPoint], inputs: JointPrior, depth: Tensor) -> Tensor:

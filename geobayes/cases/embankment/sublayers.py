@@ -10,13 +10,13 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes.cases.embankment.spec import Embankment
 from geobayes.fields.mesh import Mesh
+from geobayes.mechanics.consolidation import graded_shares
 from geobayes.priors.joint import JointPrior
 from geobayes.priors.measure import nominal
 
 SUBLAYERS = 24  # for a single layer
 MIN_SUBLAYERS = 3  # for each layer
 SHARE_POWER = 0.65  # below 1, so that several layers get more in all, and thin ones more than their share
-GRADING = 0.5  # sublayers at a layer's faces are thinner than the mean by this share, and those in its middle thicker
 
 
 class Sublayers:
@@ -32,7 +32,7 @@ class Sublayers:
         counts = np.ceil(SUBLAYERS * (thicknesses / thicknesses.sum()) ** SHARE_POWER).astype(int)
         counts = np.maximum(MIN_SUBLAYERS, counts) * case.refinement
         size = counts.sum()
-        shares = np.concatenate([_graded(count) for count in counts])  # of each one's layer
+        shares = np.concatenate([graded_shares(count) for count in counts])  # of each one's layer
         self._owner = np.repeat(np.arange(len(counts)), counts)
         self._edges = np.r_[0, np.cumsum(shares * thicknesses[self._owner])]
 
@@ -79,8 +79,3 @@ class Sublayers:
         """1 at each face but the lowest, which has `base`."""
         is_above_base = self.face_above.sum(axis=1)
         return is_above_base + (1 - is_above_base) * base
-
-
-def _graded(count: int) -> np.ndarray:
-    even = np.linspace(0, 1, count + 1)
-    return np.diff(even - GRADING * np.sin(2 * np.pi * even) / (2 * np.pi))

@@ -9,6 +9,7 @@ import xarray as xr
 from geobayes._backend.program import Program, Values
 from geobayes.cases.analysis import (
     POSTERIOR_STREAM,
+    PREDICTIONS,
     PRIOR_STREAM,
     Analysis,
     Expectation,
@@ -50,7 +51,7 @@ class ExcavationAnalysis(Analysis[Excavation]):
         validity.check_reach(self.case, prior.values, readings)
         rng = np.random.default_rng([seed, POSTERIOR_STREAM])
         return FitPlan(
-            posterior=self._target(readings, rng) if readings.rows else None,
+            posterior=self._target(readings, rng) if self.is_updated(readings.rows) else None,
             prior=prior,
             interpret=partial(self._interpret, readings, prior_forecasts, rng),
         )
@@ -69,7 +70,7 @@ class ExcavationAnalysis(Analysis[Excavation]):
         return self._problems[key].given(threshold.name, threshold.is_maximum, data, posterior)
 
     def predict(self, fit: FitResult, later: list[Reading], rng: np.random.Generator) -> list[np.ndarray | None]:
-        predictions = fit.trace["predictions"]
+        predictions = fit.trace[PREDICTIONS]
         return [np.asarray(predictions[each.quantity])[..., self.case.stage_at(each.at)] for each in later]
 
     def normal_scores(self, posterior: xr.Dataset, readings: ExcavationReadings) -> np.ndarray:
@@ -85,7 +86,7 @@ class ExcavationAnalysis(Analysis[Excavation]):
                 reading,
                 means=values["left_out_mean"][..., index].ravel(),
                 sds=values["left_out_sd"][..., index].ravel(),
-                log_likelihoods=values["log_likelihood"][..., index].ravel(),
+                log_likelihoods=(values["log_likelihood"] + values["log_jacobian"])[..., index].ravel(),
             )
             for index, reading in enumerate(readings.rows)
             if reading.quantity == "deflection"
@@ -101,7 +102,7 @@ class ExcavationAnalysis(Analysis[Excavation]):
 
     def _target(self, readings: ExcavationReadings, rng: np.random.Generator) -> Target:
         program = self._program.with_data(model.data(self.case, readings))
-        return Target(program, list(marginals_of(self.case.inputs())), rng, self._built.noise_size)
+        return self.target(program, list(marginals_of(self.case.inputs())), rng, self._built.noise_size)
 
     def _simulate_prior(self, sampler: Sampler, seed: int) -> tuple[Run, list[Forecast]]:
         run = simulate_prior(self._target(_NO_READINGS, np.random.default_rng([seed, PRIOR_STREAM])), sampler)
@@ -117,15 +118,15 @@ class ExcavationAnalysis(Analysis[Excavation]):
     ) -> Findings:
         groups = {
             "posterior": run.posterior.assign(self._by_quantity(run.values["bias"], suffix="_bias")),
-            "predictions": self._by_quantity(run.values["simulated"]),
             "prior": prior.posterior.assign(self._by_quantity(prior.values["bias"], suffix="_bias")),
         }
         limits, limit_notices = judge_limits(self.case, run.values, readings)
         return Findings(
             at_readings=self._at_readings(run.values, prior.values, readings, rng) if readings.rows else None,
             groups=groups,
-            forecasts=self._forecasts(run.values) if readings.rows else prior_forecasts,
+            forecasts=prior_forecasts if run is prior else self._forecasts(run.values),
             prior_forecasts=prior_forecasts,
+            predictions=self._by_quantity(run.values["simulated"]),
             limits=limits,
             notices=validity.validity_notices(self.case, run.values, prior.values, readings) + limit_notices,
         )
@@ -139,7 +140,7 @@ class ExcavationAnalysis(Analysis[Excavation]):
         self, values: Values, prior: Values, readings: ExcavationReadings, rng: np.random.Generator
     ) -> ReadingDraws:
         return ReadingDraws(
-            labels=[f"{reading.quantity} at {reading.at:g} m" for reading in readings.rows],
+            labels=model.labels(readings),
             observed=np.array([reading.value for reading in readings.rows], dtype=float),
             prior_predictive=prior["simulated"][..., model.cells_read(self.case, readings)],
             posterior_predictive=rng.normal(values["left_out_mean"], values["left_out_sd"]),

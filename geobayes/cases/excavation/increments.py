@@ -12,14 +12,13 @@ from typing import NamedTuple
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.cases.excavation.factors import Factors, Stages, kjhh_movements, pick, settlement_ratio
+from geobayes.cases.excavation.factors import Factors, Stages, pick, settlement_ratio
+from geobayes.mechanics import kjhh
 from geobayes.priors.joint import JointPrior
 
 # KJHH levels off towards 30 m, and real walls do not. So a stage adds at least this share of what it would add if
 # movement were in proportion to depth. Assumed.
-MIN_GROWTH = 0.5
 MIN_TO_COME = 0.05  # of the increments after the last reading, whatever the readings say of the factors. Assumed.
-_MIN_FINAL = 1.0  # mm; the growth is counted in shares of the final deflection, so that must not vanish
 _TINY = 1e-9  # mm; keeps powers and ratios finite where KJHH gives no movement
 
 
@@ -28,28 +27,6 @@ class Sums(NamedTuple):
 
     increments: Tensor
     quantity: Tensor
-
-
-def deflection_increments(inputs: JointPrior, depth: Tensor, stiffness: Tensor, lags: Tensor) -> Tensor:
-    """What each stage adds (mm), before any factor. With an even stiffness they sum to KJHH's final deflection."""
-    before = pt.eq(_stages_apart(lags), 1).astype("float64")
-    earlier_depth = before @ depth
-    # A stiffer support slows further movement. It cannot take any back, as KJHH alone would have it.
-    earlier_stiffness = pt.maximum(before @ stiffness, stiffness)
-    now, _ = kjhh_movements(inputs, depth, stiffness)
-    earlier, _ = kjhh_movements(inputs, earlier_depth, earlier_stiffness)
-    earlier *= earlier_depth > 0
-
-    # Real walls move later than KJHH has them: less in the first stages, and more in the last.
-    final = pt.maximum(now[-1], _MIN_FINAL)
-    now, earlier = (final * ((each + _TINY) / final) ** inputs["bias_growth_exponent"] for each in (now, earlier))
-    return pt.maximum(now - earlier, MIN_GROWTH * now * (depth - earlier_depth) / depth)
-
-
-def _stages_apart(lags: Tensor) -> Tensor:
-    """Row's stage less column's."""
-    number = pt.cumsum(pt.ones_like(lags[0]))
-    return number[:, None] - number
 
 
 class IncrementalBias:
@@ -61,8 +38,9 @@ class IncrementalBias:
         self.scatter = inputs["bias_increment_sd"]
         lags = given["stage_lags"]
         self.in_depth = factors.in_depth(lags)
-        self.so_far = (_stages_apart(lags) >= 0).astype("float64")
-        self.increments = inputs["bias_site_factor"] * deflection_increments(inputs, *stages, lags)
+        self.so_far = (kjhh.stages_apart(stages.depth) >= 0).astype("float64")
+        pit = (inputs[key] for key in ("width", "su_ratio", "modulus_ratio", "bias_growth_exponent"))
+        self.increments = inputs["bias_site_factor"] * kjhh.deflection_increments(*stages, *pit)
         self.ratio = settlement_ratio(inputs)
         self.read = self._sums(self.so_far[given["stage"]], given["quantity"])
 

@@ -21,6 +21,7 @@ from geobayes.cases.excavation.increments import IncrementalBias
 from geobayes.cases.excavation.records import ExcavationReadings
 from geobayes.cases.excavation.spec import QUANTITIES, Excavation
 from geobayes.cases.excavation.whole_movement import WholeMovementBias
+from geobayes.cases.naming import OBSERVATION, READING, READING_VALUE, new_model, reading_data
 from geobayes.priors.joint import JointPrior
 
 
@@ -47,13 +48,17 @@ def cells_read(case: Excavation, readings: ExcavationReadings) -> np.ndarray:
     return np.array([cell_of(case, each.quantity, case.stage_at(each.at)) for each in readings.rows], dtype=int)
 
 
+def labels(readings: ExcavationReadings) -> list[str]:
+    return [f"{reading.quantity} at {reading.at:g} m" for reading in readings.rows]
+
+
 def data(case: Excavation, readings: ExcavationReadings) -> dict[str, np.ndarray]:
     """The model's `pm.Data` that change with the readings."""
     stage_count = len(case.stages)
     cells = cells_read(case, readings)
     quantity, stage = np.divmod(cells, stage_count)
     arrays = {
-        "reading_value": np.array([reading.value for reading in readings.rows], dtype=float),
+        READING_VALUE: np.array([reading.value for reading in readings.rows], dtype=float),
         "reading_cell": cells,
         "reading_stage": stage,
         "reading_quantity": quantity,
@@ -69,9 +74,11 @@ def data(case: Excavation, readings: ExcavationReadings) -> dict[str, np.ndarray
 
 
 def build(case: Excavation, readings: ExcavationReadings) -> ExcavationModel:
-    with pm.Model(coords={"depth": case.depths()}) as model:
+    with new_model({"depth": case.depths()}) as model:
         inputs = JointPrior(case.inputs(), case.correlations)
-        given = {name.removeprefix("reading_"): pm.Data(name, array) for name, array in data(case, readings).items()}
+        arrays = data(case, readings)
+        given = {"value": reading_data(labels(readings), arrays.pop(READING_VALUE))}
+        given |= {name.removeprefix("reading_"): pm.Data(name, array) for name, array in arrays.items()}
         given["stage_lags"] = pm.Data("stage_lags", _lags(case))
         stages = stages_of(case, inputs)
         factors = Factors(inputs, case.bias.has_measurement_error())
@@ -85,10 +92,11 @@ def build(case: Excavation, readings: ExcavationReadings) -> ExcavationModel:
         mean, covariance = bias.moments()
         is_same_cell = pt.eq(given["lags"], 0) * given["pairs"]
         covariance += is_same_cell * pick(factors.error, given["quantity"]) ** 2
-        SmallMvNormal("reading", mean, covariance, observed=given["value"])
+        SmallMvNormal(READING, mean, covariance, observed=given["value"], dims=OBSERVATION)
 
-        # Luo's Eq. 6.2 is the density of reading / KJHH, which is the reading's own times KJHH.
-        log_jacobian = 0.0
+        # Luo's Eq. 6.2 is the density of reading / KJHH, which is the reading's own times KJHH. That factor is kept
+        # out of the log likelihood, so that the bias models can be compared on the readings themselves.
+        log_jacobian = pt.zeros_like(mean)
         if isinstance(bias, WholeMovementBias) and not factors.persistent:
             log_jacobian = pt.log(bias.computed) * inputs.scalar(case.bias.model == "published")
             pm.Potential("ratio_density", pt.sum(log_jacobian))
@@ -103,7 +111,8 @@ def build(case: Excavation, readings: ExcavationReadings) -> ExcavationModel:
     extras = bias.every_cell(pt.concatenate(movements), weights, precision, noise) | {
         "left_out_mean": given["value"] - left_out_score * left_out_sd,
         "left_out_sd": left_out_sd,
-        "log_likelihood": log_jacobian - 0.5 * (left_out_score**2 + math.log(2 * math.pi)) - pt.log(left_out_sd),
+        "log_jacobian": log_jacobian,
+        "log_likelihood": -0.5 * (left_out_score**2 + math.log(2 * math.pi)) - pt.log(left_out_sd),
     }
     noise_size = bias.normals_per_cell * len(QUANTITIES) * len(case.stages)
     return ExcavationModel(model, inputs, extras, noise, noise_size, partial(bias.movement, extras))

@@ -10,7 +10,7 @@ from geobayes.cases.direct import DirectAnalysis, DirectModel
 from geobayes.cases.heave import model
 from geobayes.cases.heave.limits import HeaveLimits
 from geobayes.cases.heave.readings import HeaveReader
-from geobayes.cases.heave.records import Chart, ChartPoint, HeaveDetails, HeaveReadings
+from geobayes.cases.heave.records import STOOD, Chart, ChartPoint, HeaveDetails, HeaveReadings
 from geobayes.cases.heave.spec import BasalHeave, HeaveLimit
 from geobayes.cases.limits import Threshold
 from geobayes.cases.subject import Subject
@@ -21,6 +21,7 @@ from geobayes.priors.measure import nominal
 from geobayes.records.details import Fact
 from geobayes.records.limits import THRESHOLD
 from geobayes.records.notices import Code, Notice
+from geobayes.records.readings import Reading
 from geobayes.reliability.problem import Problem
 from geobayes.reliability.result import beta_of
 
@@ -36,6 +37,9 @@ class HeaveAnalysis(DirectAnalysis[BasalHeave]):
 
     def build(self, readings: HeaveReadings, at: float | None = None) -> DirectModel:
         return model.build(self.case, readings)
+
+    def observed(self, readings: HeaveReadings) -> list[Reading]:
+        return [reading for reading in readings.rows if reading.quantity != STOOD]
 
     def approximation(self, threshold: Threshold, readings: HeaveReadings) -> Problem | None:
         if not self.case.strength_field() or self.case.averaging == "none":
@@ -88,7 +92,7 @@ class HeaveAnalysis(DirectAnalysis[BasalHeave]):
         Making the clay k times as strong is the same as dividing the limit by k, so it is the threshold that varies.
         """
         settings = self.case.charts
-        case = self.case.replace(limits=[HeaveLimit()], stood=(), readings=None)
+        case = self.case.replace(limits=[HeaveLimit()], stood=(), readings=None, extension=None)
         if scale is not None:
             case = with_part(case, ("su_ratio", "field", "vertical"), scale)
         readings = HeaveReader(case).read(None)

@@ -11,6 +11,8 @@ from pytensor.tensor import TensorVariable as Tensor
 from geobayes.cases.direct import DirectModel, Observed, Prediction
 from geobayes.cases.heave.records import STOOD, HeaveReadings
 from geobayes.cases.heave.spec import FACTOR_OF_SAFETY, BasalHeave
+from geobayes.cases.heave.stood import Stood
+from geobayes.cases.naming import new_model
 from geobayes.fields.mesh import Mesh
 from geobayes.mechanics import basal_heave
 from geobayes.mechanics.basal_heave import Pit
@@ -72,7 +74,7 @@ def build(case: BasalHeave, readings: HeaveReadings, reduced: bool = False) -> D
     starts = np.cumsum([0, *counts]).tolist()  # of each arc among the field's points; the tests come last
     test_places = np.reshape(readings.context.tests, (-1, 2))
 
-    with pm.Model() as model:
+    with new_model() as model:
         inputs = JointPrior(case.inputs(), case.correlations)
         overburden = [inputs[key] for key in _OVERBURDEN]
         toe = inputs["depth"] + inputs["penetration"]
@@ -87,10 +89,11 @@ def build(case: BasalHeave, readings: HeaveReadings, reduced: bool = False) -> D
             return inputs["bias"] * (parts * su_ratio[starts[arc] : starts[arc + 1]]).sum()
 
         factor = pm.Deterministic(FACTOR_OF_SAFETY, safety(0, inputs["depth"], inputs["strut_depth"]))
-        if readings.rows and earlier:
+        stood = None
+        if readings.of_series(STOOD) and earlier:
             numbered = enumerate(earlier, start=1)
             factors = [safety(arc, inputs.scalar(pit.floor), inputs.scalar(pit.strut)) for arc, pit in numbered]
-            _add_stages_that_stood(earlier, factors, inputs.scalar(case.stage_error), readings)
+            stood = Stood.add(earlier, factors, inputs.scalar(case.stage_error), readings)
         observed = _add_tests(inputs, su_ratio[starts[-1] :], test_places[:, 1], readings)
 
     field = case.strength_field()
@@ -100,7 +103,7 @@ def build(case: BasalHeave, readings: HeaveReadings, reduced: bool = False) -> D
         inputs,
         responses={FACTOR_OF_SAFETY: factor},
         predictions=[Prediction(FACTOR_OF_SAFETY, final.floor, "", factor)],
-        observed=observed,
+        observed=observed or stood,
         budget=_SLOW_BUDGET if is_slow else _BUDGET,
         batch=_SLOW_BATCH if is_slow else 0,
     )
@@ -109,14 +112,6 @@ def build(case: BasalHeave, readings: HeaveReadings, reduced: bool = False) -> D
 def _points_on_arc(pit: Pit, count: int) -> np.ndarray:
     arc = basal_heave.arc(pit, count)
     return np.c_[arc.offset, arc.depth]
-
-
-def _add_stages_that_stood(pits: list[Pit], factors: list[Tensor], error: Tensor, readings: HeaveReadings) -> None:
-    """Each has the likelihood Phi(ln F / error): the circle is not wrong by quite the same factor at every stage."""
-    known = {reading.at for reading in readings.of_series(STOOD)}
-    has_stood = pm.Data("stood", np.array([float(pit.floor in known) for pit in pits]))
-    scores = pt.stack([pt.log(factor) for factor in factors]) / error
-    pm.Potential("having_stood", (has_stood * pm.logcdf(pm.Normal.dist(), scores)).sum())
 
 
 def _add_tests(inputs: JointPrior, su_ratio: Tensor, depths: np.ndarray, readings: HeaveReadings) -> Observed | None:

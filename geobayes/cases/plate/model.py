@@ -6,10 +6,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes.cases.settlement.ground import FREE_FLOW, REFERENCE_LOAD, Ground, OldLoad, Probes
+from geobayes.cases.settlement.ground import REFERENCE_LOAD, Ground, OldLoad, Probes
 from geobayes.mechanics import draining
 from geobayes.mechanics.compression import NO_CREEP, Soil
-from geobayes.mechanics.consolidation import Column
+from geobayes.mechanics.consolidation import FREE_FLOW, Column
 from geobayes.mechanics.loading import Loading
 from geobayes.priors.joint import JointPrior
 

@@ -18,6 +18,7 @@ from geobayes._utils.blas import single_threaded_blas
 from geobayes.cases.analysis import (
     HINDCAST_STREAM,
     POSTERIOR_STREAM,
+    PREDICTIONS,
     PRIOR_STREAM,
     Analysis,
     Expectation,
@@ -28,15 +29,17 @@ from geobayes.cases.analysis import (
 from geobayes.cases.direct import DirectModel
 from geobayes.cases.field_summary import describe_fields
 from geobayes.cases.limits import Threshold
+from geobayes.cases.naming import READING_VALUE
 from geobayes.cases.settlement import irregular
 from geobayes.cases.settlement.baselines import baseline_forecasts
-from geobayes.cases.settlement.decisions import forecast_future
+from geobayes.cases.settlement.decisions import forecast_days, forecast_future
 from geobayes.cases.settlement.forecasting import Forecaster
 from geobayes.cases.settlement.ground import Ground
 from geobayes.cases.settlement.hindcast import Hindcaster, with_a_cut_after_filling
 from geobayes.cases.settlement.load_history import LoadHistory
 from geobayes.cases.settlement.model import SettlementModel
 from geobayes.cases.settlement.outlook import Horizon, forecast_graphs
+from geobayes.cases.settlement.outputs import TIME
 from geobayes.cases.settlement.prior_weight import rests_on_priors, weak_record_notices
 from geobayes.cases.settlement.records import Hindcast, SettlementDetails, SettlementReadings
 from geobayes.cases.settlement.replanning import replanned
@@ -46,7 +49,7 @@ from geobayes.inference import checks
 from geobayes.inference.drift import tails
 from geobayes.inference.drift.ahead import Scores
 from geobayes.inference.drift.filtering import NORMALS_PER_ROW
-from geobayes.inference.sampling import Run, Target
+from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
 from geobayes.priors.joint import JointPrior
 from geobayes.records.fits import FitResult
@@ -58,6 +61,7 @@ from geobayes.reliability.problem import Problem
 _DOUBTFUL = 0.1  # the chance of being an outlier or a jump, from which a reading does not test the fit
 _BATCHES_IN_BUDGET = 200  # of a simulation
 _FUTURE_ERRORS = Scores("future_roughness", "future_lift_response", "future_abrupt_movement")
+_LEFT_OUT = "left_out"
 _LIMITED = (SETTLEMENT, ULTIMATE, RESIDUAL, DEGREE)
 
 
@@ -68,6 +72,7 @@ class Programs(NamedTuple):
     fitting: Program
     simulating: Program
     forecasting: Program
+    leaving_out: Program
 
 
 class SettlementAnalysis[C: SettlementCase](Analysis[C]):
@@ -83,10 +88,17 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
         """The kind's soil. `reference_fill` (m) is the greatest that was built or planned."""
 
     def build(self, readings: SettlementReadings) -> SettlementModel:
-        return SettlementModel(self.case, readings, self.ground)
+        return SettlementModel(Schedule(LoadHistory(self.case, readings)), self.ground)
 
     def model(self, readings: SettlementReadings) -> pm.Model:
-        return self.build(readings).model
+        """Its outputs go on to the days of the forecast. A fit leaves those steps out, since no reading feels them."""
+        load = LoadHistory(self.case, readings)
+        shown = [day for day in forecast_days(load) if day > load.now()]
+        return SettlementModel(Schedule(load, shown=shown), self.ground).model
+
+    def observed(self, readings: SettlementReadings) -> list[Reading]:
+        """A logger's medians are not among the rows, so other values for them change nothing here."""
+        return list(Schedule(LoadHistory(self.case, readings)).read_rows().values())
 
     def programs(self, readings: SettlementReadings) -> Programs:
         """Built once, from whichever readings come first. So each use must give `with_data` a whole schedule."""
@@ -94,27 +106,34 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
             built = self.build(readings)
             normals = pt.dvector()
             forecasts = forecast_graphs(built, Scores(*(normals[index] for index in range(len(Scores._fields)))))
+            left_out = built.record.left_out(built.data[READING_VALUE])
             self._programs = Programs(
                 inputs=built.inputs,
                 fitting=Program(built.model, built.checks(), batch=self.batch),
                 simulating=Program(built.model, {"simulated": built.simulated(normals)}, normals, self.batch),
                 forecasting=Program(built.model, forecasts, normals, self.batch),
+                leaving_out=Program(built.model, {_LEFT_OUT: left_out}, batch=self.batch),
             )
         return self._programs
 
     def plan_fit(self, readings: SettlementReadings, sampler: Sampler, seed: int) -> FitPlan:
-        schedule = Schedule(LoadHistory(self.case, readings))
+        load = LoadHistory(self.case, readings)
+        schedule = Schedule(load, shown=() if readings.rows else forecast_days(load))
         programs = self.programs(readings)
         parameters = programs.inputs.parameters()
         rng = np.random.default_rng([seed, POSTERIOR_STREAM])
-        prior = Target(
-            programs.simulating.with_data(schedule.data),
+        prior = self.target(
+            programs.simulating.with_data(schedule.data, schedule.coords()),
             parameters,
             np.random.default_rng([seed, PRIOR_STREAM]),
             noise_size=NORMALS_PER_ROW * len(schedule.rows),
         )
-        posterior = Target(programs.fitting.with_data(schedule.data), parameters, rng) if schedule.rows else None
-        return FitPlan(posterior=posterior, prior=prior, interpret=partial(self._interpret, schedule, rng))
+        posterior = self.target(programs.fitting.with_data(schedule.data, schedule.coords()), parameters, rng)
+        return FitPlan(
+            posterior=posterior if self.is_updated(schedule.rows) else None,
+            prior=prior,
+            interpret=partial(self._interpret, schedule, rng),
+        )
 
     def problem(self, threshold: Threshold, readings: SettlementReadings, posterior: xr.Dataset | None) -> Problem:
         key = (threshold.name, threshold.factor)
@@ -160,6 +179,7 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
         notices = [notice for notice in fit.fit_notices if notice.code is not Code.WEAK_RECORD]
         return case, replace(
             fit,
+            trace=xr.DataTree.from_dict({**fit.trace.to_dict(), f"/{PREDICTIONS}": future.predictions}),
             readings=readings,
             forecasts=future.forecasts,
             limits=future.limits,
@@ -178,7 +198,13 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
             criteria=future.criteria, curves=future.curves, observational=future.baselines, rests_on_priors=on_priors
         )
         notices = weak_record_notices(future.forecasts, bool(readings.rows), bool(on_priors))
-        return Findings(forecasts=future.forecasts, limits=future.limits, notices=notices, details=details)
+        return Findings(
+            forecasts=future.forecasts,
+            predictions=future.predictions,
+            limits=future.limits,
+            notices=notices,
+            details=details,
+        )
 
     def hindcasts(
         self, readings: SettlementReadings, shares: Sequence[float], sampler: Sampler, seed: int
@@ -234,15 +260,14 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
         return replace(
             future,
             at_readings=at_readings,
-            groups={"prior": prior.posterior},
+            groups={"prior": prior.posterior.drop_dims(TIME) if schedule.rows else prior.posterior},
             notices=notices + future.notices + field_notices,
             details=replace(future.details, **added),
         )
 
     def _at_readings(self, schedule: Schedule, run: Run, prior: Run, rng: np.random.Generator) -> ReadingDraws:
-        read = schedule.read_rows()
-        rows = list(read)
-        unit = np.array([schedule.metres if reading.quantity == SETTLEMENT else 1.0 for reading in read.values()])
+        rows = list(schedule.read_rows())
+        unit = schedule.data["reading_unit"]
         mean = run.values["mean"][..., rows]
         sd = run.values["sd"][..., rows]
 
@@ -255,13 +280,19 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
             "posterior_predictive": _set_aside(anomaly + abrupt > _DOUBTFUL),
         }
         return ReadingDraws(
-            labels=[f"{reading.instrument} on day {reading.at:g}" for reading in read.values()],
-            observed=np.array([reading.value for reading in read.values()]),
+            labels=schedule.labels(),
+            observed=schedule.data[READING_VALUE],
             prior_predictive=prior.values["simulated"][..., rows] / unit,
             posterior_predictive=rng.normal(mean, sd * self._tail_factors(sd.shape, rng)) / unit,
             log_likelihood=run.values["log_likelihood"][..., rows] + np.log(unit),
             attributes=attributes,
+            left_out=partial(self._left_out, schedule, run),
         )
+
+    def _left_out(self, schedule: Schedule, run: Run) -> np.ndarray:
+        readings = schedule.load.readings
+        program = self.programs(readings).leaving_out.with_data(schedule.data)
+        return program.evaluate(self.normal_scores(run.posterior, readings))[_LEFT_OUT]
 
     def _any_quantity(self, threshold: Threshold, readings: SettlementReadings) -> Problem:
         """The data say which quantity is meant, so that all limits share one compiled graph."""

@@ -29,7 +29,6 @@ class Series(NamedTuple):
 
     gauge: np.ndarray
     day: np.ndarray
-    reading: np.ndarray
     is_read: np.ndarray
     settles: np.ndarray
 
@@ -51,7 +50,6 @@ def table(load: LoadHistory, grid: np.ndarray, series: Series) -> np.ndarray:
     is_future = _is_future(series, continues)
     exposure, first_share = _abrupt_movements(load, series, continues, is_future)
     columns = Rows(
-        reading=series.reading,
         is_read=series.is_read,
         continues=continues,
         accumulates=series.settles,
@@ -67,11 +65,32 @@ def table(load: LoadHistory, grid: np.ndarray, series: Series) -> np.ndarray:
     return np.stack(columns, axis=1).astype(float)
 
 
+def table_under_one_load(days: np.ndarray) -> np.ndarray:
+    """For one plate that is zeroed on day 0 and read on these `days`, with no lifts and no abrupt movements."""
+    day = np.r_[0.0, days]
+    is_read = day > 0
+    zeros = np.zeros(len(day))
+    columns = Rows(
+        is_read=is_read,
+        continues=is_read,
+        accumulates=zeros + 1,
+        ageing=np.r_[0.0, np.diff(np.log(day + AFTER_START))],
+        forgetting=np.r_[0.0, np.diff(np.log(day + AFTER_LIFT))],
+        timing=zeros,
+        is_future=zeros,
+        lift_correlation=zeros + 1,
+        exposure=zeros,
+        released_share=zeros,
+        first_share=zeros,
+    )
+    return np.stack(columns, axis=1).astype(float)
+
+
 def surveys(series: Series) -> Groups:
     """Readings of one quantity by different instruments, at about the same time."""
     seen: Counter[tuple[int, float]] = Counter()
     labels: list[Sequence[float]] = []
-    for row, (gauge, day, _, is_read, settles) in enumerate(zip(*series, strict=True)):
+    for row, (gauge, day, is_read, settles) in enumerate(zip(*series, strict=True)):
         week = day // SURVEY_DAYS
         labels.append((settles, week, seen[gauge, week]) if is_read else (row,))
         seen[gauge, week] += int(is_read)

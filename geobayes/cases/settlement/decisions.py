@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from geobayes._backend.program import Program
 from geobayes.cases import days
@@ -28,31 +29,37 @@ DAY_DECIMALS = 3
 @dataclass(frozen=True)
 class Future:
     forecasts: list[Forecast]
+    predictions: xr.Dataset
     curves: list[Forecast]
     limits: list[LimitResult]
     criteria: list[Criterion]
     baselines: list[BaselineForecast]
 
 
+def forecast_days(load: LoadHistory) -> list[float]:
+    context = load.readings.context
+    return sorted({*context.at, *(stage for stage in context.stages if stage > load.now())})
+
+
 def forecast_future(program: Program, points: np.ndarray, load: LoadHistory) -> Future:
     case = load.case
-    context = load.readings.context
     thresholds = limits_of(case).thresholds(load.readings)
     limit_days = [threshold.at or 0 for threshold in thresholds]
-    forecast_days = sorted({*context.at, *(stage for stage in context.stages if stage > load.now())})
-    curve_days = _curve_days(load, [*forecast_days, *(day for day in limit_days if day < case.design_life)])
+    wanted_days = forecast_days(load)
+    curve_days = _curve_days(load, [*wanted_days, *(day for day in limit_days if day < case.design_life)])
     trial_days = _trial_days(load) if any(limit.quantity in OUTLOOKS for limit in case.limits) else []
 
-    as_planned = Forecaster(program, points, load, [*forecast_days, *curve_days, *trial_days, *limit_days])
+    as_planned = Forecaster(program, points, load, [*wanted_days, *curve_days, *trial_days, *limit_days])
     held = load.with_peak_held()
     left_on = Forecaster(program, points, held, trial_days) if trial_days and held is not load else as_planned
     judged = [_judge(threshold, as_planned, left_on, trial_days) for threshold in thresholds]
     return Future(
-        forecasts=[*as_planned.forecasts(forecast_days), as_planned.forecast(ULTIMATE, case.design_life)],
+        forecasts=[*as_planned.forecasts(wanted_days), as_planned.forecast(ULTIMATE, case.design_life)],
+        predictions=as_planned.predictions(wanted_days),
         curves=as_planned.forecasts(curve_days),
         limits=[result for result, _ in judged],
         criteria=[criterion for _, criteria in judged for criterion in criteria],
-        baselines=_baselines(load, sorted({*curve_days, *forecast_days})),
+        baselines=_baselines(load, sorted({*curve_days, *wanted_days})),
     )
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import astuple
 
 import numpy as np
+import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import qmc
 
@@ -11,8 +12,10 @@ from geobayes._backend.program import Program
 from geobayes._utils.arrays import ceil_div
 from geobayes._utils.errors import InputError
 from geobayes.cases import days
+from geobayes.cases.naming import labelled_draws
 from geobayes.cases.settlement.load_history import LoadHistory
 from geobayes.cases.settlement.outlook import Horizon
+from geobayes.cases.settlement.outputs import TIME, instrument_coords, outputs_of
 from geobayes.cases.settlement.spec import DEGREE, RESIDUAL, SETTLEMENT, ULTIMATE
 from geobayes.inference import mixture
 from geobayes.inference.drift.ahead import Scores
@@ -20,6 +23,7 @@ from geobayes.records.forecasts import Band, Forecast
 
 MAX_DRAWS = 500  # of each chain
 OUTLOOKS = (DEGREE, RESIDUAL)
+_CEILINGS = {DEGREE: 1.0, RESIDUAL: math.inf}
 _SETTLEMENTS = (SETTLEMENT, RESIDUAL, ULTIMATE)
 
 
@@ -43,7 +47,8 @@ class Forecaster:
         self.load = load
         self._horizon = Horizon(load, at, with_outlook)
         self._gauge_index = {gauge.name: index for index, gauge in enumerate(load.case.gauges())}
-        points = points[:, :: ceil_div(points.shape[1], MAX_DRAWS)]
+        self._draws = np.arange(0, points.shape[1], ceil_div(points.shape[1], MAX_DRAWS))
+        points = points[:, self._draws]
         if scores is None:
             scores = future_scores(math.prod(points.shape[:2]))
         self.values = program.with_data(self._horizon.data).evaluate(points, scores)
@@ -76,18 +81,49 @@ class Forecaster:
         for index, gauge in enumerate(self.load.case.gauges()):
             since_its_zero = [day for day in at if (index, day) in self._horizon.row]
             forecasts += [self.forecast(gauge.quantity, day, gauge.name) for day in since_its_zero]
-        # Without the fill, how much settlement went before the record is unknown, and so is the degree.
-        for quantity in OUTLOOKS if self.load.is_known else (RESIDUAL,):
+        for quantity in self._outlooks():
             forecasts += [self.forecast(quantity, day) for day in at]
         return forecasts
+
+    def predictions(self, at: list[float]) -> xr.Dataset:
+        """Draws of the same, numbered as in the posterior. An instrument has NaN on the days before its zero.
+
+        Each day's model error is drawn by itself, so a difference between two days is too uncertain.
+        """
+        case = self.load.case
+        gauges = case.gauges()
+        rng = np.random.default_rng(0)
+
+        def drawn(quantity: str, day: float, gauge: int | None = None) -> np.ndarray:
+            if gauge is not None and (gauge, day) not in self._horizon.row:
+                return np.full(self.values["mean"].shape[:2], np.nan)
+            return rng.normal(*self.distribution(quantity, day, None if gauge is None else gauges[gauge].name))
+
+        def on_days(quantity: str, gauge: int | None = None) -> np.ndarray:
+            draws = np.empty((*self.values["mean"].shape[:2], len(at)))
+            for index, day in enumerate(at):
+                draws[..., index] = drawn(quantity, day, gauge)
+            return draws
+
+        variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+        for output in outputs_of(case):
+            by_gauge = np.stack([on_days(gauges[index].quantity, index) for index in output.gauges], axis=-1)
+            variables[output.name] = (output.dims, by_gauge if output.across else by_gauge[..., 0])
+        for quantity in self._outlooks():
+            variables[quantity] = ((TIME,), on_days(quantity).clip(0.0, _CEILINGS[quantity]))
+        variables[ULTIMATE] = ((), drawn(ULTIMATE, case.design_life))
+        return labelled_draws(variables, {"draw": self._draws, TIME: at, **instrument_coords(case)})
 
     def forecast(self, quantity: str, day: float, instrument: str | None = None) -> Forecast:
         context = self.load.readings.context
         band = mixture.describe(*self.distribution(quantity, day, instrument))
         if quantity in OUTLOOKS:
-            ceiling = 1.0 if quantity == DEGREE else math.inf
-            band = Band(*(min(max(value, 0.0), ceiling) for value in astuple(band)))
+            band = Band(*(min(max(value, 0.0), _CEILINGS[quantity]) for value in astuple(band)))
         unit = context.unit if quantity in _SETTLEMENTS else ""
         if quantity == "pore_pressure":
             unit = "kPa"
         return Forecast(quantity, day, unit, band, instrument, days.date_of(day, context.origin))
+
+    def _outlooks(self) -> tuple[str, ...]:
+        """Without the fill, how much settlement went before the record is unknown, and so is the degree."""
+        return OUTLOOKS if self.load.is_known else (RESIDUAL,)

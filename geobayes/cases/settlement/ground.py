@@ -10,7 +10,6 @@ from geobayes.mechanics import consolidation
 from geobayes.mechanics.consolidation import Column, State, Steps
 
 REFERENCE_LOAD = 100.0  # kPa, under which a ground's compressibility is stated
-FREE_FLOW = 1e6  # the conductance, in m/day/kPa, of a drain with no well resistance
 
 
 class Probes(NamedTuple):

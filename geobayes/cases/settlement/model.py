@@ -7,12 +7,12 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes.cases import pooled_prior
+from geobayes.cases.naming import OBSERVATION, READING, READING_VALUE, new_model
 from geobayes.cases.settlement.ground import REFERENCE_LOAD, Ground
-from geobayes.cases.settlement.load_history import LoadHistory
-from geobayes.cases.settlement.records import SettlementReadings
+from geobayes.cases.settlement.outputs import outputs_of
 from geobayes.cases.settlement.schedule import Schedule
-from geobayes.cases.settlement.spec import SettlementCase
-from geobayes.inference.drift import filtering, sharing, tails
+from geobayes.inference.drift import filtering, tails
+from geobayes.inference.drift.distribution import Record
 from geobayes.inference.drift.terms import Curves, Groups, Sizes
 from geobayes.mechanics import compression
 from geobayes.mechanics.consolidation import Steps
@@ -27,28 +27,34 @@ type GroundBuilder = Callable[[JointPrior, Tensor], Ground]  # from the inputs a
 
 
 class SettlementModel:
-    """`data` holds the `pm.Data` of a `Schedule`. Lengths are in m, pressures in kPa and times in days."""
+    """`data` holds the `pm.Data` of a `Schedule`. Lengths are in m, pressures in kPa and times in days.
 
-    def __init__(self, case: SettlementCase, readings: SettlementReadings, build_ground: GroundBuilder) -> None:
-        self.case = case
-        with pm.Model() as self.model:
+    Only the named outputs and the readings are in the readings' own unit.
+    """
+
+    def __init__(self, schedule: Schedule, build_ground: GroundBuilder) -> None:
+        self.case = case = schedule.load.case
+        with new_model(schedule.coords()) as self.model:
             self.inputs = JointPrior(case.inputs(), case.correlations)
-            schedule = Schedule(LoadHistory(case, readings))
-            self.data = {name: pm.Data(name, array) for name, array in schedule.data.items()}
+            self.data = {
+                name: pm.Data(name, array, dims=OBSERVATION if name == READING_VALUE else None)
+                for name, array in schedule.data.items()
+            }
             self.ground = build_ground(self.inputs, self.data["reference_fill"])
             self.vacuum = self.inputs["vacuum_pressure"] if case.vacuum_pressure() else pt.zeros(())
 
             self.steps = self._steps()
             self.state = self.ground.consolidate(self.ground.column, self.steps)
-            self.total, self.curves = self._at_rows()
+            by_step = self._at_instruments()
+            self.total, self.curves = self._at_rows(by_step, self._add_outputs(by_step))
 
             self.sizes = self._error_sizes()
-            self.filtered = filtering.run(self.data["row_table"], self.curves, self.sizes)
-            self.log_likelihood = self.filtered.log_likelihood
-            if case.shares_errors():
-                self.log_likelihood += self._shared_errors()
-            pm.Potential("readings", self.log_likelihood.sum())
+            self.record = record = self._record()
+            readings = self.data[READING_VALUE]
+            record.distribution()(READING, *record.parameters(), observed=readings, dims=OBSERVATION)
             pooled_prior.add_to_model(self.data)
+        self.filtered = record.filtered(readings)
+        self.log_likelihood = record.log_likelihoods(self.filtered)
 
     def fill(self, known: Tensor, weights: Tensor) -> Tensor:
         """The thickness, from the two parts that `LoadHistory.fill_parts` gives."""
@@ -73,7 +79,8 @@ class SettlementModel:
     def simulated(self, normals: Tensor, blunders: bool = False) -> Tensor:
         """A record drawn from the model, with three standard `normals` for each row. Each instrument is drawn alone."""
         sizes = self.sizes if blunders else self.sizes._replace(anomalies=pt.zeros(()))
-        return filtering.run(self.data["row_table"], self.curves, sizes, normals).reading
+        by_use = [normals[start :: filtering.NORMALS_PER_ROW] for start in range(filtering.NORMALS_PER_ROW)]
+        return filtering.simulate(self.data["row_table"], self.curves, sizes, by_use)
 
     def _steps(self) -> Steps:
         data = self.data
@@ -85,34 +92,52 @@ class SettlementModel:
             vacuum=self.vacuum * data["step_vacuum"],
         )
 
-    def _at_rows(self) -> tuple[Tensor, Curves]:
-        """Each row's value since the start of loading; and the filter's curves, counted from the instrument's zero."""
-        data = self.data
-        column = self.ground.column
+    def _at_instruments(self) -> Tensor:
+        """(time step, instrument): what the recorded loads cause, since the start of loading."""
         probes = self.ground.probes
-        settles = data["row_settles"]
-
         by_step = self.state.strain @ probes.on_strain
         if probes.on_pressure is not None:
             from_pressure = self.state.pressure @ probes.on_pressure
             by_step += from_pressure + self.steps.vacuum[:, None] * probes.on_vacuum + probes.constant
-        cells = by_step.ravel()
-        total = cells[data["row_cell"]]
-        at_zero = cells[data["row_zero_cell"]]
-        under_old_load = pt.zeros_like(settles)
+        return by_step
+
+    def _add_outputs(self, by_step: Tensor) -> Tensor:
+        """Name what each instrument reads on each day, with no model error. They are returned end to end."""
+        data = self.data
+        on_days = by_step.T[:, data["day_step"]]
+        at_zero = by_step.ravel()[data["zero_cell"]]
+        if self.ground.old_load:
+            on_days += self.ground.old_load.settlement(data["day_since_start"])
+            at_zero += self.ground.old_load.settlement(data["zero_since_start"])
+        since_zero = (on_days - (data["gauge_settles"] * at_zero)[:, None]) / data["gauge_unit"][:, None]
+        since_zero += data["zero_value"][:, None]
+
+        named = []
+        for output in outputs_of(self.case):
+            own = since_zero[data[f"{output.name}_gauges"]]
+            values = own.T if output.across else own[0]
+            named.append(pm.Deterministic(output.name, values, dims=output.dims).T.ravel())
+        return pt.concatenate(named) if len(named) > 1 else named[0]
+
+    def _at_rows(self, by_step: Tensor, outputs: Tensor) -> tuple[Tensor, Curves]:
+        """Each row's value since the start of loading; and the filter's curves, counted from the instrument's zero."""
+        data = self.data
+        column = self.ground.column
+        probes = self.ground.probes
+        total = by_step.ravel()[data["row_cell"]]
+        under_old_load = pt.zeros_like(data["row_days"])
         if self.ground.old_load:
             under_old_load = self.ground.old_load.settlement(data["row_days"])
             total += under_old_load
-            at_zero += self.ground.old_load.settlement(data["row_zero_days"])
 
         scale = abs(total) + MIN_SETTLEMENT
         if probes.on_pressure is not None:
             greatest_load = data["row_fill"] * self.inputs["fill_unit_weight"] + self.vacuum
-            scale = pt.switch(settles, scale, greatest_load + MIN_PRESSURE)
+            scale = pt.switch(data["gauge_settles"][data["row_gauge"]], scale, greatest_load + MIN_PRESSURE)
         virgin_strain = compression.virgin_strain(column.soil, REFERENCE_LOAD * column.influence)
         compressibility = (virgin_strain @ probes.on_strain)[data["row_gauge"]]
         return total, Curves(
-            model=total - settles * at_zero + data["row_zero"],
+            model=outputs[data["row_output"]] * data["gauge_unit"][data["row_gauge"]],
             under_old_load=under_old_load,
             scale=scale,
             abrupt_size=self.inputs["model_error_abrupt_size"] * compressibility,
@@ -144,7 +169,10 @@ class SettlementModel:
         errors = {key: getattr(sizes, key) * has_readings for key in switched}
         return sizes._replace(**errors, noise=sizes.noise * has_readings + _NO_NOISE)
 
-    def _shared_errors(self) -> Tensor:
-        surveys = Groups(*(self.data[f"survey_{key}"] for key in Groups._fields))
-        correlation = self.inputs.scalar(self.case.model_error.shared or 0.0)
-        return sharing.log_copula(self.filtered, self.sizes, surveys, correlation)
+    def _record(self) -> Record:
+        data = self.data
+        record = Record(data["row_table"], data["reading_row"], data["reading_unit"], self.curves, self.sizes)
+        if not self.case.shares_errors():
+            return record
+        surveys = Groups(*(data[f"survey_{key}"] for key in Groups._fields))
+        return record._replace(surveys=surveys, correlation=self.inputs.scalar(self.case.model_error.shared or 0.0))

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geobayes._utils import units
 from geobayes.cases import pooled_prior
+from geobayes.cases.naming import OBSERVATION, READING_VALUE, numbered
 from geobayes.cases.settlement import clocks
 from geobayes.cases.settlement.load_history import Days, LoadHistory
+from geobayes.cases.settlement.outputs import TIME, instrument_coords, outputs_of
 from geobayes.records.readings import Reading
 
 MAX_FITTED = 300  # readings of one instrument; model error changes too slowly for more to tell
@@ -32,21 +34,34 @@ class Schedule:
     """`data` is for the model's `pm.Data`: for the readings, and for forecasts on the days `ahead` if there are any.
 
     The `rows` take one instrument after another, each from its zero. `metres` converts their settlements to m.
+    The model's outputs are on the `days` of the rows, and on any `shown`.
     """
 
-    def __init__(self, load: LoadHistory, ahead: Sequence[float] = ()) -> None:
+    def __init__(self, load: LoadHistory, ahead: Sequence[float] = (), shown: Sequence[float] = ()) -> None:
         case = load.case
         self.load = load
         self.metres = units.factor(load.readings.context.unit, "m")
         self._zeros = [load.zero_of(gauge.name) for gauge in case.gauges()]
+        self._settles = np.array([gauge.settles for gauge in case.gauges()])
+        self._units = np.where(self._settles, self.metres, 1.0)  # from each instrument's, to m or kPa
         self._ageing_steps = len(AGE_SHARES) if case.is_lumped else 0
 
         fitted = fitted_readings(load)
-        self.grid = load.time_grid([*(reading.at for reading in fitted), *ahead, *(zero.day for zero in self._zeros)])
+        zero_days = [zero.day for zero in self._zeros]
+        self.grid = load.time_grid([*(reading.at for reading in fitted), *ahead, *shown, *zero_days])
         self.rows: list[FilterRow] = []
         for index, gauge in enumerate(case.gauges()):
             self.rows += self._rows_of(index, [each for each in fitted if each.instrument == gauge.name], ahead)
-        self.data = self._step_data() | self._row_data() | pooled_prior.data(case, load.readings)
+        self.days = np.unique([*(row.day for row in self.rows), *shown])
+        self.data = self._step_data() | self._day_data() | self._row_data() | self._reading_data()
+        self.data |= pooled_prior.data(case, load.readings)
+
+    def labels(self) -> list[str]:
+        """Of the readings."""
+        return [f"{reading.instrument} on day {reading.at:g}" for reading in self.read_rows().values()]
+
+    def coords(self) -> dict[str, Sequence[Any]]:
+        return {TIME: self.days.tolist(), OBSERVATION: numbered(self.labels()), **instrument_coords(self.load.case)}
 
     def step_at(self, at: Days) -> np.ndarray:
         """The index of the time step that ends on each of these days."""
@@ -81,37 +96,53 @@ class Schedule:
             "drifts": np.array(float(bool(load.readings.rows))),
         }
 
+    def _day_data(self) -> Data:
+        """The days of the outputs, and the zero that each instrument is counted from."""
+        zero_day, zero_value = np.array(self._zeros, dtype=float).T
+        return {
+            "day_step": self.step_at(self.days),
+            "day_since_start": self.days - self.load.start,
+            "zero_cell": self._cells(zero_day, np.arange(len(zero_day))),
+            "zero_since_start": zero_day - self.load.start,
+            "zero_value": zero_value,
+            "gauge_unit": self._units,
+            "gauge_settles": self._settles.astype(float),
+            **{f"{output.name}_gauges": np.array(output.gauges) for output in outputs_of(self.load.case)},
+        }
+
     def _row_data(self) -> Data:
         load = self.load
-        gauges = load.case.gauges()
         gauge = np.array([row.gauge for row in self.rows], dtype=int)
         day = np.array([row.day for row in self.rows], dtype=float)
-        settles = np.array([each.settles for each in gauges])[gauge]
-        to_model_unit = np.where(settles, self.metres, 1.0)
-        reading = np.array([row.reading.value if row.reading else 0.0 for row in self.rows]) * to_model_unit
         is_read = np.array([row.reading is not None for row in self.rows], dtype=bool)
-        zero_day, zero_value = np.array(self._zeros)[gauge].T
         greatest_fill = np.maximum.accumulate(load.fill(self.grid))
 
-        def cell(at: np.ndarray) -> np.ndarray:
-            """Where each row's value lies in the flattened matrix (time step, instrument)."""
-            return self.step_at(at) * len(gauges) + gauge
-
-        series = clocks.Series(gauge, day, reading, is_read, settles)
+        # The outputs are laid end to end, with all the days of one instrument and then those of the next.
+        place_in_outputs = np.argsort([index for output in outputs_of(load.case) for index in output.gauges])
+        series = clocks.Series(gauge, day, is_read, self._settles[gauge])
         data = {
             "row_table": clocks.table(load, self.grid, series),
             "row_gauge": gauge,
             "row_days": day - load.start,
-            "row_cell": cell(day),
-            "row_zero_days": zero_day - load.start,
-            "row_zero_cell": cell(zero_day),
-            "row_zero": zero_value * to_model_unit,
-            "row_settles": settles.astype(float),
+            "row_cell": self._cells(day, gauge),
+            "row_output": place_in_outputs[gauge] * len(self.days) + np.searchsorted(self.days, day),
             "row_fill": greatest_fill[np.searchsorted(self.grid, day)],
         }
         if load.case.shares_errors():
             data |= {f"survey_{key}": array for key, array in clocks.surveys(series)._asdict().items()}
         return data
+
+    def _reading_data(self) -> Data:
+        read = self.read_rows()
+        return {
+            READING_VALUE: np.array([reading.value for reading in read.values()], dtype=float),
+            "reading_row": np.array(list(read), dtype=int),
+            "reading_unit": self._units[np.array([self.rows[row].gauge for row in read], dtype=int)],
+        }
+
+    def _cells(self, at: np.ndarray, gauge: np.ndarray) -> np.ndarray:
+        """Where values lie in the flattened matrix (time step, instrument)."""
+        return self.step_at(at) * len(self._zeros) + gauge
 
 
 def fill_data(name: str, load: LoadHistory, at: np.ndarray) -> Data:

@@ -1,6 +1,6 @@
 """Fitting a solved case: run a design, fit the surface, and refine it where the posterior lies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,25 +16,23 @@ from geobayes.cases.analysis import (
     Analysis,
     Findings,
     FitPlan,
-    ReadingDraws,
+    analysis_of,
 )
-from geobayes.cases.direct import normal_log_density
 from geobayes.cases.limits import Threshold
 from geobayes.cases.solver import model
 from geobayes.cases.solver.design import Region, Space
+from geobayes.cases.solver.findings import usual_findings
 from geobayes.cases.solver.forecasting import Forecaster
 from geobayes.cases.solver.layout import Layout, Spot
-from geobayes.cases.solver.readings import SolverReader
 from geobayes.cases.solver.records import SolverDetails, SolverRun
+from geobayes.cases.solver.response import SurfaceResponse
 from geobayes.cases.solver.running import Outcome, Runner
 from geobayes.cases.solver.spec import SolvedCase
 from geobayes.cases.solver.surrogate import Surrogate
-from geobayes.inference import mixture
-from geobayes.inference.sampling import Run, Target, run_chains
+from geobayes.inference.sampling import Run, run_chains
 from geobayes.inference.settings import Metropolis, Sampler
 from geobayes.records.details import Fact
 from geobayes.records.fits import FitResult
-from geobayes.records.forecasts import Forecast
 from geobayes.records.notices import Code, Notice
 from geobayes.records.readings import Context, Reading, Readings
 from geobayes.reliability.problem import Problem
@@ -69,17 +67,17 @@ class SolverAnalysis(Analysis[SolvedCase]):
         self.runner = Runner(case)
 
     def model(self, readings: Readings[Context]) -> pm.Model:
-        return model.build(self.case, self.space, self._surfaces(readings, seed=0).refined, readings).model
+        return model.build(self.case, self._response(self.surfaces(readings, seed=0).refined), readings).model
 
     def plan_fit(self, readings: Readings[Context], sampler: Sampler, seed: int) -> FitPlan:
-        surfaces = self._surfaces(readings, seed)
-        built = model.build(self.case, self.space, surfaces.refined, readings)
+        surfaces = self.surfaces(readings, seed)
+        built = model.build(self.case, self._response(surfaces.refined), readings)
         program = Program(built.model, batch=built.batch)
         parameters = built.inputs.parameters()
         rng = np.random.default_rng([seed, POSTERIOR_STREAM])
         return FitPlan(
-            posterior=Target(program, parameters, rng) if readings.rows else None,
-            prior=Target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
+            posterior=self.target(program, parameters, rng) if self.is_updated(readings.rows) else None,
+            prior=self.target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
             interpret=partial(self._interpret, surfaces, readings, rng),
         )
 
@@ -89,14 +87,14 @@ class SolverAnalysis(Analysis[SolvedCase]):
         else:
             surrogate = Surrogate.from_text(posterior.attrs[_SURROGATE])
         spot = self.layout.spot(threshold.quantity, threshold.at)
-        problem = model.build(self.case, self.space, surrogate, readings, spot).problem(threshold)
+        problem = model.build(self.case, self._response(surrogate), readings, spot).problem(threshold)
         ranges = zip(surrogate.points.min(axis=0), surrogate.points.max(axis=0), strict=True)
         problem.trusted = dict(zip(self.space.names, ranges, strict=True))
         return problem if posterior is None else problem.given(threshold.name, threshold.is_maximum, {}, posterior)
 
     def predict(self, fit: FitResult, later: list[Reading], rng: np.random.Generator) -> list[np.ndarray | None]:
         surrogate = Surrogate.from_text(fit.posterior.attrs[_SURROGATE])
-        forecaster = Forecaster(self.case, self.space, surrogate, fit.readings.rows, fit.posterior)
+        forecaster = Forecaster(self.case, self._response(surrogate), fit.readings.rows, fit.posterior)
         return list(rng.normal(*forecaster.at(self.layout.spots_of(later))).T)
 
     def first_runs(self) -> list[Outcome]:
@@ -118,25 +116,32 @@ class SolverAnalysis(Analysis[SolvedCase]):
         cells = np.array([outcome.cells for outcome in sound])
         return Surrogate.fit(self.space, points, cells, region)
 
+    def _response(self, surrogate: Surrogate) -> SurfaceResponse:
+        return SurfaceResponse(self.layout, self.space, surrogate)
+
     def _coordinates(self, draws: xr.Dataset) -> np.ndarray:
         return self.space.coordinates(np.transpose([draws[name].values.ravel() for name in self.space.names]))
 
-    def _surfaces(self, readings: Readings[Context], seed: int) -> _Surfaces:
+    def surfaces(self, readings: Readings[Context], seed: int) -> _Surfaces:
         """Each round finds the posterior roughly, leans the surface towards it, and adds runs if that is not enough."""
+        if self.case.extension:  # the user's model holds the surface that `model` gave them
+            unextended = analysis_of(self.case.replace(extension=None))
+            assert isinstance(unextended, SolverAnalysis)
+            return unextended.surfaces(readings, seed=0)
         rng = np.random.default_rng([seed, PREDICTION_STREAM])
         outcomes = self.first_runs()
         whole = surrogate = self._surrogate(outcomes)
         wanted = np.zeros((0, len(self.space.names)))
         rounds = max(self.case.runs.refinements, 1) if readings.rows else 0
         for _ in range(rounds):
-            built = model.build(self.case, self.space, surrogate, readings)
+            built = model.build(self.case, self._response(surrogate), readings)
             program = Program(built.model, batch=built.batch)
             draws = program.dataset(program.evaluate(run_chains(program, _ROUGH_SAMPLER, rng).points))
             coordinates = self._coordinates(draws)
             region = Region.of(coordinates)
             surrogate = self._surrogate(outcomes, region)
 
-            shift = Forecaster(self.case, self.space, surrogate, readings.rows, draws).surface_shift()
+            shift = Forecaster(self.case, self._response(surrogate), readings.rows, draws).surface_shift()
             if shift < MAX_SHIFT and surrogate.share_outside(self.space, coordinates) < MAX_OUTSIDE_UNREFINED:
                 break
             further = self.space.runs_in(region, np.array([outcome.point for outcome in outcomes]))
@@ -151,49 +156,18 @@ class SolverAnalysis(Analysis[SolvedCase]):
         self, surfaces: _Surfaces, readings: Readings[Context], rng: np.random.Generator, run: Run, prior: Run
     ) -> Findings:
         run.posterior.attrs[_SURROGATE] = surfaces.refined.as_text()
-        forecaster = Forecaster(self.case, self.space, surfaces.refined, readings.rows, run.posterior)
-        peaks = [spot for spot in self.layout.spots() if spot.position is None]
-        points = [spot for spot in self.layout.spots() if spot.position is not None]
-        forecasts = prior_forecasts = self._forecasts(forecaster, peaks)
-        at_readings = None
-        if readings.rows:
-            from_prior = partial(Forecaster, self.case, self.space, surfaces.whole, draws=prior.posterior)
-            prior_forecasts = self._forecasts(from_prior(()), peaks)
-            at_readings = self._at_readings(readings, forecaster, from_prior(readings.rows), rng)
+        forecaster = Forecaster(self.case, self._response(surfaces.refined), readings.rows, run.posterior)
+        findings, profiles = usual_findings(self.case, readings, forecaster, self._response(surfaces.whole), prior, rng)
         details = SolverDetails(
             facts=self._facts(surfaces),
             runs=[SolverRun(self._named(outcome.point), outcome.failed or None) for outcome in surfaces.outcomes],
             wanted_runs=[self._named(point) for point in surfaces.wanted],
-            profiles=self._forecasts(forecaster, points) if points else None,
+            profiles=profiles,
         )
         notices = self._run_notices(surfaces.outcomes)
         if readings.rows:
             notices += self._surface_notices(surfaces.refined, forecaster, run.posterior)
-        return Findings(
-            at_readings=at_readings,
-            forecasts=forecasts,
-            prior_forecasts=prior_forecasts,
-            notices=notices,
-            details=details,
-        )
-
-    def _forecasts(self, forecaster: Forecaster, spots: list[Spot]) -> list[Forecast]:
-        means, sds = forecaster.at(spots)
-        bands = [mixture.describe(means[:, index], sds[:, index]) for index in range(len(spots))]
-        return [self.layout.forecast(spot, band) for spot, band in zip(spots, bands, strict=True)]
-
-    def _at_readings(
-        self, readings: Readings[Context], posterior: Forecaster, prior: Forecaster, rng: np.random.Generator
-    ) -> ReadingDraws:
-        reader = SolverReader(self.case)
-        means, sds = posterior.left_out()
-        return ReadingDraws(
-            labels=[f"{reading.series} at {reader.label(reading.at, readings)}" for reading in readings.rows],
-            observed=posterior.observed,
-            prior_predictive=prior.simulated(rng),
-            posterior_predictive=rng.normal(means, sds),
-            log_likelihood=normal_log_density(posterior.observed, means, sds),
-        )
+        return replace(findings, notices=notices, details=details)
 
     def _named(self, point: np.ndarray) -> dict[str, float]:
         return dict(zip(self.space.names, point.tolist(), strict=True))

@@ -3,14 +3,14 @@
 For each output and then each stage there is a cell for the value, or for a profile's peak followed by its points.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from geobayes._utils.errors import InputError
-from geobayes.cases.solver.spec import Output, SolvedCase
+from geobayes.cases.solver.spec import Output, OutputCase
 from geobayes.records.forecasts import Band, Forecast
 from geobayes.records.readings import Axis, Reading
 
@@ -33,8 +33,9 @@ class Layout:
     outputs: tuple[Output, ...]
 
     @classmethod
-    def of(cls, case: SolvedCase) -> Self:
-        return cls(case.axis(), case.stage_values(), case.solver_outputs())
+    def of(cls, case: OutputCase, further: Iterable[float] = ()) -> Self:
+        """At the case's stages, and at any `further` ones."""
+        return cls(case.axis(), tuple(sorted({*case.stage_values(), *further})), case.solver_outputs())
 
     def spots(self) -> list[Spot]:
         """One for each cell."""
@@ -44,6 +45,10 @@ class Layout:
             for stage in range(len(self.stages))
             for position in (None, *output.positions)
         ]
+
+    def peaks(self) -> list[Spot]:
+        """Each output's value, or its profile's peak, at every stage."""
+        return [spot for spot in self.spots() if spot.position is None]
 
     def peak_cell(self, spot: Spot) -> int:
         """The first cell of the spot's output and stage."""

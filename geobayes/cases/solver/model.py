@@ -1,6 +1,6 @@
-"""Readings of a solver's outputs: the surface, plus normal errors that are integrated out.
+"""Readings of a solver's or a function's outputs: the response, plus normal errors that are integrated out.
 
-    reading = surface + bias x surface + shape x peak + the surface's own error + measurement
+    reading = response + bias x response + shape x peak + a response surface's own error + measurement
 
 The same lines give a graph, from tensors, and a draw's forecasts, from arrays.
 """
@@ -12,16 +12,17 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from geobayes._backend.gaussian import normal_density
+from geobayes._backend.gaussian import SmallMvNormal, normal_density
 from geobayes._utils.arrays import namespace
 from geobayes.cases.direct import DirectModel
-from geobayes.cases.solver.design import Space
-from geobayes.cases.solver.layout import Layout, Spot
-from geobayes.cases.solver.spec import SolvedCase
-from geobayes.cases.solver.surrogate import Surrogate, response
+from geobayes.cases.naming import OBSERVATION, READING, new_model, reading_data
+from geobayes.cases.solver.layout import Spot
+from geobayes.cases.solver.readings import SolverReader
+from geobayes.cases.solver.response import Response
+from geobayes.cases.solver.spec import OutputCase
 from geobayes.priors.joint import JointPrior
 from geobayes.priors.measure import nominal
-from geobayes.records.readings import Context, Readings
+from geobayes.records.readings import Readings
 
 UNRELATED = 0.2  # of the variance of a profile's measurement, and of the surface's error: the part that no two share
 STAGE_SCALE_SPANS = 4  # the default scale of fluctuation from stage to stage, over the span of the stages
@@ -35,27 +36,28 @@ _MIN_VARIANCE = 1e-30
 
 
 class JointNormal:
-    """Of what is read at `spots`. `as_data` turns its arrays into a graph's data, where a graph is wanted."""
+    """Of what is read at `spots`. `as_data` turns its arrays into a graph's data, where a graph is wanted.
+
+    `cells` lists those of the response that it needs.
+    """
 
     def __init__(
         self,
-        case: SolvedCase,
-        space: Space,
-        surrogate: Surrogate,
+        case: OutputCase,
+        response: Response,
         spots: Sequence[Spot],
         as_data: Callable[[str, np.ndarray], Any] = lambda name, array: array,
     ) -> None:
         self.case = case
-        self.space = space
-        self.layout = Layout.of(case)
+        self.response = response
+        self.layout = response.layout
         self._size_sources = [self._sources(key) for key in _ERROR_SIZES]
-        self.data = {name: as_data(f"solver_{name}", array) for name, array in self._arrays(surrogate, spots).items()}
+        self.cells, arrays = self._arrays(spots)
+        self.data = {name: as_data(f"solver_{name}", array) for name, array in arrays.items()}
 
-    def moments(self, inputs: Any, stack: Callable[..., Any] = np.array) -> tuple[Any, Any]:
-        """The mean and the covariance, for `inputs` that are looked up by name."""
+    def moments(self, inputs: Any, cells: Any, stack: Callable[..., Any] = np.array) -> tuple[Any, Any]:
+        """The mean and the covariance, for `inputs` that are looked up by name, and the response at its `cells`."""
         data = self.data
-        unknowns = stack([inputs[name] for name in self.space.names])
-        cells = response(self.space, unknowns, data["coefficients"], data["logs"])
         mean = data["weights"] @ cells
         xp = namespace(cells)
 
@@ -65,7 +67,7 @@ class JointNormal:
         bias_sd, shape_sd, measurement, profile_scale = map(at_spots, self._size_sources)
         bias = bias_sd * mean
         shape = shape_sd * (data["peaks"] @ cells)
-        span = self.layout.stages[-1] - self.layout.stages[0]
+        span = self.case.stage_values()[-1] - self.case.stage_values()[0]
         stage_scale = inputs["stage_scale"] if self.case.stage_scale else (STAGE_SCALE_SPANS * span or 1.0)
         between_stages = xp.exp(data["stages_apart"] * (-2 / stage_scale))
         along_profile = xp.exp(data["apart"] * (-2 / profile_scale))
@@ -74,7 +76,7 @@ class JointNormal:
         of_measurement = xp.outer(measurement, measurement) * (data["together"] * along_profile + data["own"])
         return mean, of_model + data["of_surface"] + of_measurement
 
-    def _arrays(self, surrogate: Surrogate, spots: Sequence[Spot]) -> dict[str, np.ndarray]:
+    def _arrays(self, spots: Sequence[Spot]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         layout = self.layout
         weights = layout.weights(spots)
         peak_weights = layout.weights([Spot(spot.output, spot.stage) for spot in spots])
@@ -82,14 +84,12 @@ class JointNormal:
         output = np.array([spot.output for spot in spots])
         stage = np.array([spot.stage for spot in spots])
         at = np.array(layout.stages)[stage]
-        position = np.array([self._position(spot, surrogate) for spot in spots])
+        position = np.array([self._position(spot) for spot in spots])
         has_profile = np.array([bool(layout.outputs[index].positions) for index in output])
         is_same_output = output[:, None] == output
         is_same_spot = np.eye(len(spots))
-        surface_errors = weights @ surrogate.errors.T
-        return {
-            "coefficients": surrogate.coefficients[:, is_used],
-            "logs": surrogate.logs[is_used],
+        surface_errors = weights @ self.response.errors.T
+        return np.flatnonzero(is_used), {
             "weights": weights[:, is_used],
             "peaks": peak_weights[:, is_used] * has_profile[:, None],
             "outputs": np.eye(len(layout.outputs))[output],
@@ -112,34 +112,34 @@ class JointNormal:
             sources.append(name if name in input_names else float(nominal(getattr(output, key) or default)))
         return sources
 
-    def _position(self, spot: Spot, surrogate: Surrogate) -> float:
+    def _position(self, spot: Spot) -> float:
         """A peak's errors are those of the place where it usually is."""
         positions = self.layout.outputs[spot.output].positions
         if spot.position is not None or not positions:
             return spot.position or 0.0
         first = self.layout.peak_cell(spot) + 1
-        return positions[int(abs(surrogate.usual[first : first + len(positions)]).argmax())]
+        return positions[int(abs(self.response.usual[first : first + len(positions)]).argmax())]
 
 
-def build(
-    case: SolvedCase, space: Space, surrogate: Surrogate, readings: Readings[Context], wanted: Spot | None = None
-) -> DirectModel:
+def build(case: OutputCase, response: Response, readings: Readings[Any], wanted: Spot | None = None) -> DirectModel:
     """The posterior given `readings`; and as its response, what would be read at the spot `wanted`."""
-    layout = Layout.of(case)
+    layout = response.layout
     count = len(readings.rows)
     spots = layout.spots_of(readings.rows) + ([wanted] if wanted else [])
-    with pm.Model() as model:
+    with new_model() as model:
         inputs = JointPrior(case.inputs(), case.correlations)
+        at_cells = response.add_to_model(inputs)
         if not spots:
             return DirectModel(model, inputs)
-        mean, covariance = JointNormal(case, space, surrogate, spots, pm.Data).moments(inputs, pt.stack)
+        joint = JointNormal(case, response, spots, pm.Data)
+        mean, covariance = joint.moments(inputs, at_cells(joint.cells), pt.stack)
         wanted_mean = mean[-1]
         wanted_variance = covariance[-1, -1]
         if count:
             read = slice(None, -1 if wanted else None)
-            values = pm.Data("reading_value", np.array([reading.value for reading in readings.rows]))
-            log_density, weights, precision = normal_density(values - mean[read], covariance[read, read])
-            pm.Potential("readings", log_density)
+            values = reading_data(SolverReader(case).labels(readings), [reading.value for reading in readings.rows])
+            SmallMvNormal(READING, mean[read], covariance[read, read], observed=values, dims=OBSERVATION)
+            _, weights, precision = normal_density(values - mean[read], covariance[read, read])
             with_readings = covariance[-1, read]
             wanted_mean += (with_readings * weights).sum()
             wanted_variance -= (pt.outer(with_readings, with_readings) * precision).sum()

@@ -8,7 +8,7 @@ from geobayes._utils.errors import InputError
 from geobayes.cases.reader import Reader
 from geobayes.cases.solver import tables
 from geobayes.cases.solver.layout import Layout, Spot
-from geobayes.cases.solver.spec import SolvedCase
+from geobayes.cases.solver.spec import OutputCase
 from geobayes.readers.tables.reader import Table, read_table
 from geobayes.readers.tables.source import DATE
 from geobayes.records.readings import Axis, Context, Reading, Readings, tidied
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MAX_READINGS = 1000  # their covariance is a full matrix
 
 
-class SolverReader(Reader[SolvedCase]):
+class SolverReader(Reader[OutputCase]):
     @property
     def axis(self) -> Axis:
         return self.case.axis()
@@ -31,9 +31,11 @@ class SolverReader(Reader[SolvedCase]):
             cause = f"has no column for any output: {', '.join(output.name for output in layout.outputs)}"
             raise InputError(cause, file=table.source, place="header")
 
+        entries = [self._checked(table, entry) for entry in tables.entries(layout, table, range(len(table.places)))]
+        layout = Layout.of(self.case, (entry.at for entry in entries))
         by_spot: dict[Spot, Reading] = {}
-        for entry in tables.entries(layout, table, range(len(table.places))):
-            spot = self._spot(layout, table, entry)
+        for entry in entries:
+            spot = Spot(entry.output, layout.stages.index(entry.at), entry.position)
             reading = layout.reading(spot, tidied(entry.value))
             if by_spot.setdefault(spot, reading) != reading:
                 name = layout.outputs[entry.output].name
@@ -48,16 +50,20 @@ class SolverReader(Reader[SolvedCase]):
         return f"{at:g} {self.axis.unit}" if self.axis.unit else f"{self.axis.name} {at:g}"
 
     def table(self, readings: Readings[Context]) -> pd.DataFrame:
-        layout = Layout.of(self.case)
+        layout = Layout.of(self.case, readings.stages())
         return tables.frame(layout, layout.spots_of(readings.rows), [reading.value for reading in readings.rows])
 
-    def _spot(self, layout: Layout, table: Table, entry: tables.Entry) -> Spot:
-        output = layout.outputs[entry.output]
+    def labels(self, readings: Readings[Any]) -> list[str]:
+        return [f"{reading.series} at {self.label(reading.at, readings)}" for reading in readings.rows]
+
+    def _checked(self, table: Table, entry: tables.Entry) -> tables.Entry:
+        """With the stage that it means."""
+        output = self.case.solver_outputs()[entry.output]
         if output.measurement is None:
             keys = ("outputs", entry.output, "measurement")
             raise InputError("missing; readings need the sd of their error", keys=keys)
         try:
-            stage = self.case.stage_at(entry.at)
+            at = self.case.stage_meant(entry.at)
         except InputError as error:
             raise table.error(entry.row, error.cause) from None
         if entry.position is not None and not output.positions[0] <= entry.position <= output.positions[-1]:
@@ -66,4 +72,4 @@ class SolverReader(Reader[SolvedCase]):
             raise table.error(entry.row, cause)
         if output.positions and entry.position is None and entry.value < 0:
             raise table.error(entry.row, f"a {output.name} with no position is the profile's peak, and so is positive")
-        return Spot(entry.output, stage, entry.position)
+        return entry._replace(at=at)

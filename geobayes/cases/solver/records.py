@@ -16,9 +16,13 @@ class SolverRun(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SolverDetails(Details):
-    """`wanted_runs` are those that a table of runs should add. `profiles` are forecasts along each profile."""
+class OutputDetails(Details):
+    profiles: list[Forecast] | None = optional()  # forecasts along each profile
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverDetails(OutputDetails):
+    """`wanted_runs` are those that a table of runs should add."""
 
     runs: list[SolverRun]
     wanted_runs: list[dict[str, float]]
-    profiles: list[Forecast] | None = optional()

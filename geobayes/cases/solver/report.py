@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from geobayes.cases.reporter import Drawing, Reporter
 from geobayes.cases.solver.figures import movements, runs
-from geobayes.cases.solver.records import SolverDetails
-from geobayes.cases.solver.spec import SolvedCase
+from geobayes.cases.solver.records import OutputDetails, SolverDetails
+from geobayes.cases.solver.spec import OutputCase, SolvedCase
 from geobayes.reporting import fit_tables
 from geobayes.reporting.blocks import Section
 from geobayes.reporting.numbers import with_unit
@@ -17,19 +17,12 @@ from geobayes.reporting.view import Timeline
 MAX_LEADING = 3  # outputs
 
 
-class SolverReporter(Reporter[SolvedCase]):
-    @property
-    def details(self) -> SolverDetails:
-        assert isinstance(self.fit.details, SolverDetails)
-        return self.fit.details
-
+class OutputReporter[C: OutputCase](Reporter[C]):
     def movements_figure(self) -> Figure | None:
-        return movements(self.view, self.details.profiles) if self.details.profiles else None
+        assert isinstance(self.fit.details, OutputDetails)
+        return movements(self.view, self.fit.details.profiles) if self.fit.details.profiles else None
 
-    def runs_figure(self) -> Figure:
-        return runs(self.view, self.details.runs)
-
-    figures: ClassVar[Mapping[str, Drawing]] = {**Reporter.figures, "movements": movements_figure, "runs": runs_figure}
+    figures: ClassVar[Mapping[str, Drawing]] = {**Reporter.figures, "movements": movements_figure}
 
     def leading(self) -> Sequence[str]:
         return [output.name for output in self.case.solver_outputs()[:MAX_LEADING]]
@@ -49,18 +42,32 @@ class SolverReporter(Reporter[SolvedCase]):
 
     def sections(self) -> list[Section]:
         profiles = "Whole profiles. A limit or a reading with no position is of a profile's peak."
-        among_runs = "The response surface can be trusted only among the runs."
         return [
             self.reliability_section(),
             self.forecast_section(self.picture("movements", profiles)),
             self.history_section(),
             self.parameter_section(),
-            Section("The solver's runs", [self.picture("runs", among_runs), fit_tables.facts(self.fit)]),
         ]
+
+    def assumptions(self) -> list[str]:
+        errors = "The model's own errors are normal, and carry from stage to stage."
+        return [f"{errors} Their sizes are assumed unless given."]
+
+
+class SolverReporter(OutputReporter[SolvedCase]):
+    def runs_figure(self) -> Figure:
+        assert isinstance(self.fit.details, SolverDetails)
+        return runs(self.view, self.fit.details.runs)
+
+    figures: ClassVar[Mapping[str, Drawing]] = {**OutputReporter.figures, "runs": runs_figure}
+
+    def sections(self) -> list[Section]:
+        among_runs = self.picture("runs", "The response surface can be trusted only among the runs.")
+        return [*super().sections(), Section("The solver's runs", [among_runs, fit_tables.facts(self.fit)])]
 
     def assumptions(self) -> list[str]:
         return [
             "The solver is replaced by a polynomial fitted to its runs. What the polynomial misses when each run is "
             "left out counts as one more error, in the likelihood and in the forecasts.",
-            "The model's own errors are normal, and carry from stage to stage. Their sizes are assumed unless given.",
+            *super().assumptions(),
         ]

@@ -104,16 +104,18 @@ def _sampler(given: object) -> Sampler:
     return with_usual(given, {"draws": 1000}, {"draws": 1000})
 
 
-class SolvedCase(Case):
-    """`stage_scale` is the scale of fluctuation of the model's error from stage to stage: by default, four spans."""
+class OutputCase(Case):
+    """A case whose outputs come at stages, and are read with errors that carry from one stage to the next.
+
+    `stage_scale` is the scale of fluctuation of those errors: by default, four times the span of the stages.
+    """
 
     sampler: Annotated[NUTS | Metropolis, BeforeValidator(_sampler)] = _sampler("metropolis")
-    runs: SolverRuns = SolverRuns()
     stage_scale: Annotated[float | Prior, Measure("", 0)] | None = None
     limits: tuple[SolverLimit, ...] = ()
 
     @model_validator(mode="after")
-    def _check_solved(self) -> Self:
+    def _check_outputs(self) -> Self:
         names = [output.name for output in self.solver_outputs()]
         for index, limit in enumerate(self.limits):
             if limit.quantity not in names:
@@ -121,10 +123,8 @@ class SolvedCase(Case):
                 raise InputError(cause, keys=("limits", index, "quantity"))
             if limit.at is not None:
                 with under_keys("limits", index, "at"):
-                    self.stage_at(limit.at)
+                    self.stage_meant(limit.at)
         check_names([limit.name or limit.quantity for limit in self.limits])
-        if len(self.unknowns()) > MAX_UNKNOWNS:
-            raise InputError(f"a response surface takes at most {MAX_UNKNOWNS} inputs with priors")
         cells_per_stage = sum(1 + len(output.positions) for output in self.solver_outputs())
         if len(self.stage_values()) * cells_per_stage > MAX_CELLS:
             raise InputError(f"has more than {MAX_CELLS:,} results in each run; take fewer stages or positions")
@@ -143,21 +143,15 @@ class SolvedCase(Case):
         """The `at` of each stage."""
 
     @abstractmethod
-    def solver_inputs(self) -> list[Input]: ...
-
-    @abstractmethod
     def solver_outputs(self) -> tuple[Output, ...]: ...
 
     @abstractmethod
     def error_prefix(self, index: int) -> str:
         """How the inputs of an output's error are named."""
 
-    @abstractmethod
-    def program(self) -> Callable[..., Any] | Spec | str:
-        """What takes the solver's inputs by name."""
-
-    def unknowns(self) -> list[Input]:
-        return [item for item in self.solver_inputs() if isinstance(item.value, Prior)]
+    def stage_meant(self, at: float) -> float:
+        """The stage that a user's number stands for."""
+        return self.stage_values()[self.stage_at(at)]
 
     def stage_at(self, at: float) -> int:
         stages = self.stage_values()
@@ -169,15 +163,31 @@ class SolvedCase(Case):
         return nearest
 
 
-class SolverModel(SolvedCase):
-    """Any `solver`: a function of the `variables` by name, a `Command` or a `RunTable`.
+class SolvedCase(OutputCase):
+    """One whose outputs come from a solver, through a response surface."""
 
-    It gives the `outputs` at each of `stages`, which measure `stage_name` in `stage_unit`. A function returns a dict
-    with an array for each output, by stage and then by position.
-    """
+    runs: SolverRuns = SolverRuns()
 
-    kind: Literal["solver"] = "solver"
-    solver: Solver
+    @model_validator(mode="after")
+    def _check_unknowns(self) -> Self:
+        if len(self.unknowns()) > MAX_UNKNOWNS:
+            raise InputError(f"a response surface takes at most {MAX_UNKNOWNS} inputs with priors")
+        return self
+
+    @abstractmethod
+    def solver_inputs(self) -> list[Input]: ...
+
+    @abstractmethod
+    def program(self) -> Callable[..., Any] | Spec | str:
+        """What takes the solver's inputs by name."""
+
+    def unknowns(self) -> list[Input]:
+        return [item for item in self.solver_inputs() if isinstance(item.value, Prior)]
+
+
+class NamedOutputCase(OutputCase):
+    """One in which the user names the `variables`, the `outputs`, and what the `stages` measure."""
+
     variables: Variables
     outputs: Annotated[tuple[Output, ...], Field(min_length=1, max_length=20)]
     stages: Annotated[Rising, Field(min_length=1, max_length=200)] = (1.0,)
@@ -203,6 +213,17 @@ class SolverModel(SolvedCase):
 
     def error_prefix(self, index: int) -> str:
         return f"output_{index + 1}_"
+
+
+class SolverModel(SolvedCase, NamedOutputCase):
+    """Any `solver`: a function of the `variables` by name, a `Command` or a `RunTable`.
+
+    It gives the `outputs` at each of `stages`, which measure `stage_name` in `stage_unit`. A function returns a dict
+    with an array for each output, by stage and then by position.
+    """
+
+    kind: Literal["solver"] = "solver"
+    solver: Solver
 
     def solver_inputs(self) -> list[Input]:
         return [item for item in self.inputs() if item.keys[0] == "variables"]

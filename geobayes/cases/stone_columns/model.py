@@ -9,12 +9,13 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes._utils.units import DAYS_PER_YEAR
 from geobayes.cases.direct import DirectModel
-from geobayes.cases.settlement.ground import FREE_FLOW, Ground, Probes
+from geobayes.cases.naming import new_model
+from geobayes.cases.settlement.ground import Ground, Probes
 from geobayes.cases.settlement.spec import DEGREE, RESIDUAL, SETTLEMENT, ULTIMATE
 from geobayes.cases.stone_columns.spec import StoneColumns
 from geobayes.mechanics import drains, stone_columns
 from geobayes.mechanics.compression import NO_CREEP, Soil
-from geobayes.mechanics.consolidation import Column
+from geobayes.mechanics.consolidation import FREE_FLOW, Column
 from geobayes.mechanics.loading import Loading
 from geobayes.priors.joint import JointPrior
 from geobayes.priors.measure import nominal
@@ -66,7 +67,7 @@ def closed_form(case: StoneColumns, unit_factor: float) -> DirectModel:
     """The responses on the day `limit_day` after a sudden load. `unit_factor` converts settlements from m."""
     correlated = {name for pair in case.correlations for name in pair.between}
     used = [item for item in case.inputs() if item.keys[0] not in _NOT_IN_CLOSED_FORM or item.name in correlated]
-    with pm.Model() as model:
+    with new_model() as model:
         inputs = JointPrior(used, case.correlations)
         day = pm.Data("limit_day", 0.5)
     cell = _unit_cell(case, inputs)

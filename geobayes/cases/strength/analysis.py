@@ -1,5 +1,6 @@
 """Fitting a strength field, and what its report shows."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -9,18 +10,21 @@ import xarray as xr
 
 from geobayes._backend.program import Program
 from geobayes._utils.arrays import ceil_div
+from geobayes._utils.errors import InputError
 from geobayes.cases.analysis import POSTERIOR_STREAM, Analysis, Findings, FitPlan
 from geobayes.cases.limits import Threshold
+from geobayes.cases.naming import READING_VALUE, labelled_draws, numbered
 from geobayes.cases.strength import checking, design, foundation, model
 from geobayes.cases.strength.field import FieldPosterior, WeightedSum
 from geobayes.cases.strength.limits import FoundationLimits
-from geobayes.cases.strength.linking import with_link
 from geobayes.cases.strength.mechanism import Mechanism, likeliest
-from geobayes.cases.strength.records import RuptureSummary, StrengthDetails, StrengthReadings, VolumeAverage
+from geobayes.cases.strength.model import StrengthModel
+from geobayes.cases.strength.reading_draws import at_readings
+from geobayes.cases.strength.records import VANE_SU, RuptureSummary, StrengthDetails, StrengthReadings, VolumeAverage
 from geobayes.cases.strength.soundings import Soundings
 from geobayes.cases.strength.spec import StrengthField
 from geobayes.fields.kriging import distances_between
-from geobayes.inference.sampling import Run, Target
+from geobayes.inference.sampling import Run
 from geobayes.inference.settings import Sampler
 from geobayes.records.details import Fact
 from geobayes.records.notices import Code, Notice
@@ -46,14 +50,26 @@ class StrengthAnalysis(Analysis[StrengthField]):
         self._ruptures: dict[tuple[bytes, float], _Rupture] = {}
 
     def model(self, readings: StrengthReadings) -> pm.Model:
-        of_soundings, _ = model.of_soundings(Soundings(self.case, readings))
-        return of_soundings
+        return model.build(Soundings(self.case, readings)).model
+
+    def with_values(self, readings: StrengthReadings, values: np.ndarray) -> StrengthReadings:
+        if values.min() <= 0:
+            raise InputError("a qc or an su must be above zero", keys=(READING_VALUE,))
+        soundings = Soundings(self.case, readings)
+        log_qc = soundings.log_qc.copy()
+        is_read = np.isfinite(log_qc)
+        log_qc[is_read] = np.log(values[: is_read.sum()])
+        vanes = [list(vane) for vane in readings.context.vanes]
+        for index, su in zip(soundings.vane_order, values[is_read.sum() :].tolist(), strict=True):
+            vanes[index][VANE_SU] = su
+        by_level = [[None if math.isnan(each) else each for each in level] for level in log_qc.tolist()]
+        return readings.with_context(log_qc=by_level, vanes=vanes)
 
     def plan_fit(self, readings: StrengthReadings, sampler: Sampler, seed: int) -> FitPlan:
-        of_soundings, inputs = model.of_soundings(Soundings(self.case, readings))
+        built = model.build(Soundings(self.case, readings))
         rng = np.random.default_rng([seed, POSTERIOR_STREAM])
-        target = Target(Program(of_soundings, peaked=True), inputs.parameters(), rng)
-        return FitPlan(posterior=target, prior=target, interpret=partial(self._interpret, readings, rng))
+        target = self.target(Program(built.model, peaked=True), built.inputs.parameters(), rng)
+        return FitPlan(posterior=target, prior=target, interpret=partial(self._interpret, readings, built, rng))
 
     def problem(self, threshold: Threshold, readings: StrengthReadings, posterior: xr.Dataset | None) -> Problem:
         assert posterior is not None
@@ -62,18 +78,14 @@ class StrengthAnalysis(Analysis[StrengthField]):
         mode = self._limits.stated(threshold).exponent
         return foundation.build(field, rupture.mechanism, rupture.dissipation, mode).problem(threshold)
 
-    def _interpret(self, readings: StrengthReadings, rng: np.random.Generator, run: Run, prior: Run) -> Findings:
+    def _interpret(
+        self, readings: StrengthReadings, built: StrengthModel, rng: np.random.Generator, run: Run, prior: Run
+    ) -> Findings:
         soundings = Soundings(self.case, readings)
-        field_prior = prior.posterior[list(run.parameters)]
-        run, link_prior = with_link(soundings, run, rng)
         field = FieldPosterior(soundings, run.posterior)
         volumes = self.case.volumes or (design.usual_volume(self.case),)
         variance_cut = design.next_sounding(field, volumes[0])
-        groups = {
-            "prior": xr.merge([field_prior, link_prior], join="inner"),
-            "section": _section(field),
-            "plan": variance_cut.to_dataset(),
-        }
+        groups = {"section": _section(field), "plan": variance_cut.to_dataset()}
 
         facts = checking.vane_facts(field)
         notices = checking.prior_notices(field)
@@ -84,17 +96,27 @@ class StrengthAnalysis(Analysis[StrengthField]):
             notices += misfits
         facts += _next_sounding_facts(variance_cut)
 
+        moments = [design.average_moments(field, volume) for volume in volumes]
         averages = [
-            VolumeAverage(volume.name, "kPa", design.box(soundings, volume).tolist(), design.average(field, volume))
-            for volume in volumes
+            VolumeAverage(volume.name, "kPa", design.box(soundings, volume).tolist(), design.lognormal_band(*own))
+            for volume, own in zip(volumes, moments, strict=True)
         ]
+        drawn = np.stack([design.lognormal_draws(*own, rng) for own in moments], axis=-1)
+        by_chain = drawn.reshape(run.sample_stats.sizes["chain"] if field.draws else 1, -1, len(volumes))
+        names = numbered([volume.name for volume in volumes])
         ruptures = []
         for threshold in self._limits.thresholds(readings):
             rupture = self._rupture(field, threshold)
             ruptures.append(_summarised(threshold.name, rupture, field))
             notices += _rupture_notices(rupture)
         details = StrengthDetails(facts=facts, volumes=averages, ruptures=ruptures or None)
-        return Findings(groups=groups, notices=list(dict.fromkeys(notices)), details=details, run=run)
+        return Findings(
+            at_readings=at_readings(soundings, built, run, prior, rng),
+            groups=groups,
+            predictions=labelled_draws({"su": (("volume",), by_chain)}, {"volume": names}),
+            notices=list(dict.fromkeys(notices)),
+            details=details,
+        )
 
     def _rupture(self, field: FieldPosterior, threshold: Threshold) -> _Rupture:
         exponent = foundation.usual_exponent(field.soundings, self._limits.stated(threshold).exponent)

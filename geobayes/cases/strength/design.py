@@ -56,10 +56,23 @@ def points_in(soundings: Soundings, volume: Volume) -> np.ndarray:
     return low + (high - low) * qmc.Sobol(3, rng=0).random(VOLUME_POINTS)
 
 
-def average(posterior: FieldPosterior, volume: Volume, factor: float = 1.0) -> Band:
-    """Of su times `factor`, taken as lognormal for each draw of the parameters."""
+def average_moments(posterior: FieldPosterior, volume: Volume, factor: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the COV of the volume's average of su times `factor`, for each draw of the parameters."""
     weights = np.full(VOLUME_POINTS, factor) / VOLUME_POINTS
-    means, covs = posterior.means_and_covs(posterior.weighted_sum(points_in(posterior.soundings, volume), weights))
+    return posterior.means_and_covs(posterior.weighted_sum(points_in(posterior.soundings, volume), weights))
+
+
+def average(posterior: FieldPosterior, volume: Volume, factor: float = 1.0) -> Band:
+    return lognormal_band(*average_moments(posterior, volume, factor))
+
+
+def lognormal_draws(means: np.ndarray, covs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    log_variances = np.log1p(covs**2)
+    return rng.lognormal(np.log(means) - log_variances / 2, np.sqrt(log_variances))
+
+
+def lognormal_band(means: np.ndarray, covs: np.ndarray) -> Band:
+    """Of an average that is taken as lognormal for each draw of the parameters."""
     log_variances = np.log1p(covs**2)
     of_logs = mixture.describe(np.log(means) - log_variances / 2, np.sqrt(log_variances))
     sd = math.sqrt(means.var() + np.mean((means * covs) ** 2))

@@ -15,7 +15,7 @@ from scipy.stats import rankdata
 from geobayes.cases.strength import model
 from geobayes.cases.strength.soundings import Soundings
 from geobayes.fields.kriging import Kriged
-from geobayes.priors.families import Prior
+from geobayes.priors.measure import nominal
 from geobayes.reliability.surface import Surface, powers
 
 _DRAWS_WITHOUT_PRIORS = 64  # all alike
@@ -96,8 +96,8 @@ class FieldPosterior:
 
     def __init__(self, soundings: Soundings, posterior: xr.Dataset) -> None:
         self.soundings = soundings
-        items = model.field_inputs(soundings) + model.link_inputs(soundings)
-        self.fixed = {item.name: item.value for item in items if not isinstance(item.value, Prior)}
+        items = model.soil_inputs(soundings)
+        self.fixed = {item.name: nominal(item.value) for item in items if item.name not in posterior}
         self.draws = {item.name: posterior[item.name].values.ravel() for item in items if item.name not in self.fixed}
         self.count = posterior.sizes["chain"] * posterior.sizes["draw"] if self.draws else _DRAWS_WITHOUT_PRIORS
 

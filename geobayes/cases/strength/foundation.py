@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes.cases.direct import DirectModel
+from geobayes.cases.naming import new_model
 from geobayes.cases.strength.field import FieldPosterior, WeightedSum
 from geobayes.cases.strength.mechanism import Mechanism
 from geobayes.cases.strength.soundings import Soundings
@@ -67,7 +68,7 @@ def build(posterior: FieldPosterior, mechanism: Mechanism, total: WeightedSum, m
     has_cone_factor = "cone_factor" in posterior.draws
     items, correlations = _as_priors(posterior, [*total.names, "cone_factor"] if has_cone_factor else total.names)
     items += [item for item in case.inputs() if item.keys[0] in ("foundation", "limits")]
-    with pm.Model() as model:
+    with new_model() as model:
         inputs = JointPrior(items, [*correlations, *case.correlations])
         scores = inputs.scores[: len(total.names)] if total.names else pt.zeros(1)
         mean_and_cov = pt.exp(total.surface.terms(scores) @ pm.Data("surface", total.surface.coefficients))

@@ -13,6 +13,7 @@ class FoundationLimits(Limits[StrengthField]):
     """A foundation that states no limit has the usual one."""
 
     usual_methods = UsualMethods(_METHODS, _METHODS)
+    use_model_density = False
 
     def thresholds(self, readings: StrengthReadings) -> list[Threshold]:
         if self.case.foundation and not self.case.limits:

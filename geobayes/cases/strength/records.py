@@ -7,6 +7,8 @@ from geobayes.records.details import Details
 from geobayes.records.forecasts import Band
 from geobayes.records.readings import Context, Readings
 
+VANE_SU = 3  # its place in a row of `vanes`
+
 
 @dataclass(frozen=True, kw_only=True)
 class StrengthContext(Context):

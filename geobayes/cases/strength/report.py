@@ -88,7 +88,7 @@ class StrengthReporter(Reporter[StrengthField]):
         found = [
             "Within the layer, ln qc is a Gaussian field about its trend, with one variance and one pair of scales "
             "throughout. Depths count from the ground surface at each sounding.",
-            "True su is proportional to true qc. The vanes set the factor and the errors of both tests, and are not "
+            "True su is proportional to true qc. The vanes are fitted together with the soundings, and are not "
             "corrected for rate or plasticity. They do not pin the field at their own positions.",
             "Variation that the soundings cannot resolve in plan is taken not to average out over a volume.",
         ]

@@ -30,7 +30,8 @@ class Soundings:
         self.log_qc = np.array(readings.context.log_qc, dtype=float)
         self.exponents = np.array(readings.context.exponents, dtype=float)
         x, y, depths, su, censored = np.array(readings.context.vanes, dtype=float).reshape(-1, 5).T
-        self.vanes = Vanes(np.c_[x, y], depths, su, censored > 0)
+        self.vane_order = np.argsort(censored, kind="stable")  # the likelihood takes the censored ones last
+        self.vanes = Vanes(*(each[self.vane_order] for each in (np.c_[x, y], depths, su, censored > 0)))
         self.step = (case.base - case.top) / len(self.log_qc)
         self.depths = case.top + self.step * (np.arange(len(self.log_qc)) + 0.5)
 
@@ -52,6 +53,17 @@ class Soundings:
     def trend_design(self) -> np.ndarray:
         """(level, 2): times the trend's mean and slope, it gives the trend."""
         return np.c_[np.ones(len(self.depths)), self.trend_depths]
+
+    def values(self) -> np.ndarray:
+        """All that was read: the cone's qc (MPa), level by level, and then the vanes' su (kPa)."""
+        return np.r_[np.exp(self.log_qc[np.isfinite(self.log_qc)]), self.vanes.su]
+
+    def labels(self) -> list[str]:
+        """Of the `values`."""
+        read = np.argwhere(np.isfinite(self.log_qc))
+        cones = [f"{self.ids[sounding]} at {self.depths[level]:g} m" for level, sounding in read]
+        places = zip(self.vanes.places, self.vanes.depths, strict=True)
+        return cones + [f"vane ({x:.10g}, {y:.10g}) at {depth:g} m" for (x, y), depth in places]
 
     def levels(self, depths: np.ndarray) -> np.ndarray:
         """The level that each depth is in."""

@@ -33,6 +33,9 @@ class UserModel(Case):
         case._model = model
         return case
 
+    def build(self, readings: Any = ...) -> pm.Model:
+        return self.pymc_model
+
     @property
     def pymc_model(self) -> pm.Model:
         if self._model is None:

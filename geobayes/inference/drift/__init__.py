@@ -2,4 +2,5 @@
 
 `filtering` gives each reading's density from the readings before it, and can draw a record from the same densities.
 `ahead` adds what may happen after the last reading, and `sharing` joins instruments whose errors go together.
+`distribution` puts them behind a PyMC distribution.
 """

@@ -14,11 +14,11 @@ There are four states.
 A reading has one of four outcomes. It is usual, with the tails of Student's t; or an abrupt movement has begun; or it
 is an outlier, which changes nothing; or the datum has jumped, which moves only the offset. The outcomes are merged by
 their first two moments, so that the next reading can still decide between them. The product of the densities is itself
-a density of the whole record, and `run` can draw from it.
+a density of the whole record, and `simulate` draws from it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -160,10 +160,11 @@ def _after_jump(estimate: Estimate, reach: Any, departure: Any, noise_variance: 
 def _step(*values: Tensor, simulate: bool) -> Filtered:
     """One row: predict its reading, weigh the four outcomes by their densities, and merge the states that they give."""
     given = iter(values)
-    row = _take(Rows, given)
-    now = _take(Curves, given)
-    shocks = _take(Shocks, given) if simulate else None
-    size = _take(Sizes, given)
+    row = take(Rows, given)
+    now = take(Curves, given)
+    shocks = take(Shocks, given) if simulate else None
+    measured = None if simulate else next(given)
+    size = take(Sizes, given)
     before = Filtered(*given, *[None] * (len(Filtered._fields) - CARRIED))
 
     noise_variance = pt.sqr(pt.switch(row.accumulates, size.noise, size.level_noise))
@@ -185,7 +186,7 @@ def _step(*values: Tensor, simulate: bool) -> Filtered:
         anomaly_chance=size.anomalies,
         anomaly_width=ANOMALY_SDS * sd + ANOMALY_SCALES * predicted.scale,
     )
-    reading = mean + outcomes.draw(shocks) if shocks else row.reading
+    reading = mean + outcomes.draw(shocks) if shocks else measured
     innovation = row.is_read * (reading - mean)
     densities = outcomes.densities(innovation)
     density = pt.add(*densities)
@@ -220,12 +221,12 @@ def _step(*values: Tensor, simulate: bool) -> Filtered:
     )
 
 
-def _take(record: Any, values: Iterator[Tensor]) -> Any:
+def take(record: Any, values: Iterator[Tensor]) -> Any:
     return record(*islice(values, len(record._fields)))
 
 
 def _recurrence(simulate: bool) -> Recurrence:
-    sequences = len(Curves._fields) + (len(Shocks._fields) if simulate else 0)
+    sequences = len(Curves._fields) + (len(Shocks._fields) if simulate else 1)
     return Recurrence(partial(_step, simulate=simulate), len(Rows._fields), sequences, len(Sizes._fields), CARRIED)
 
 
@@ -233,10 +234,21 @@ _FILTER = _recurrence(simulate=False)
 _SIMULATOR = _recurrence(simulate=True)
 
 
-def run(table: Tensor, curves: Curves, sizes: Sizes, normals: Tensor | None = None) -> Filtered:
-    """Filter the `Rows` of `table`. With standard `normals`, draw readings in place of its own."""
-    if normals is None:
-        return Filtered(*_FILTER(table, curves, sizes))
-    choice, first, second = (normals[start::NORMALS_PER_ROW] for start in range(NORMALS_PER_ROW))
+def run(table: Tensor, readings: Tensor, curves: Curves, sizes: Sizes) -> Filtered:
+    """Filter the `Rows` of `table`. `readings` has a number for each row, which is ignored where none was read."""
+    return Filtered(*_FILTER(table, [*curves, readings], sizes))
+
+
+def without_each(
+    table: Tensor, readings: Tensor, curves: Curves, sizes: Sizes, window: int, *wanted: str
+) -> list[Tensor]:
+    """The `wanted` fields of `Filtered` if a row had not been read, as matrices (that row, `window` rows onward)."""
+    results = [Filtered._fields.index(name) for name in wanted]
+    return _FILTER.rerun(table, [*curves, readings], sizes, Rows._fields.index("is_read"), results, window)
+
+
+def simulate(table: Tensor, curves: Curves, sizes: Sizes, normals: Sequence[Tensor]) -> Tensor:
+    """A reading at each row, drawn from three vectors of standard `normals`."""
+    choice, first, second = normals
     shocks = Shocks(0.5 * pt.erfc(choice / math.sqrt(2)), first, second)
-    return Filtered(*_SIMULATOR(table, [*curves, *shocks], sizes))
+    return Filtered(*_SIMULATOR(table, [*curves, *shocks], sizes)).reading

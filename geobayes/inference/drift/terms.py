@@ -9,7 +9,6 @@ import numpy as np
 class Rows(NamedTuple):
     """The columns of the filter's table, which has a row for each time of each series."""
 
-    reading: Any
     is_read: Any
     continues: Any  # 0 where a series starts
     accumulates: Any  # 1 for settlement, 0 for pore pressure
