@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.basic import Join
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.math import Dot
+from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from geobayes._backend.operation import CompiledOp
 
@@ -58,7 +59,7 @@ def _spell_softplus(graph: Any, node: Any) -> list[Tensor]:
 
 @node_rewriter([Blockwise])
 def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
-    """Undo the vectorising of operations that only pass their input on, see no row of points, or join."""
+    """Undo the vectorising of operations that only pass their input on, see no row of points, join, or look up."""
     if isinstance(node.op.core_op, ViewOp):
         return list(node.inputs)
     row_axes = node.op.batch_ndim(node)
@@ -68,7 +69,19 @@ def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
         count = next(each.shape[0] for each in node.inputs if not each.type.broadcastable[0])
         parts = [pt.broadcast_to(each, (count, *tuple(each.shape)[1:])) for each in node.inputs]
         return [pt.concatenate(parts, axis=node.op.core_op.axis + row_axes)]
+    if _is_lookup(node, row_axes):
+        table, index = node.inputs
+        return [table[(0,) * row_axes][index]]
     return None
+
+
+def _is_lookup(node: Any, row_axes: int) -> bool:
+    """Whether it indexes the first axis of a table that is the same for every point."""
+    op = node.op.core_op
+    if not isinstance(op, Subtensor | AdvancedSubtensor) or tuple(op.idx_list) != (0,):
+        return False
+    table, index = node.inputs
+    return all(table.type.broadcastable[:row_axes]) and index.dtype.startswith("int")
 
 
 def _needs_loop(op: Any) -> bool:

@@ -82,7 +82,9 @@ def test_a_planned_lift_is_forecast_and_another_plan_needs_no_refit():
     assert list(settlement(none, 500)[["mean", "sd"]]) == pytest.approx(
         list(refitted[["mean", "sd"]]), abs=0.15 * refitted["sd"]
     )
-    assert none.trace is fit.trace
+    assert none.trace["posterior"].identical(fit.trace["posterior"])
+    predicted = none.trace["predictions"]["settlement"].isel(time=-1)
+    assert float(predicted.median()) == pytest.approx(none.forecast(at=float(predicted["time"]))["q50"][0], rel=0.02)
     for changes, message in [
         ({"fill": [{"time": 50, "thickness": 4}]}, "before the last reading"),
         ({"soil": {}}, "new fit"),

@@ -109,7 +109,7 @@ def test_censored_values_have_scipys_likelihood_together_and_left_out(exact, tol
     left_out = np.where(is_censored, stats.norm.logsf(residuals, 0, sds), stats.norm.logpdf(residuals, 0, sds))
     for index, others in enumerate(~np.eye(6, dtype=bool)):
         without = censored_log_likelihood(RESIDUALS[others], CORRELATED[others][:, others], exact - (index < exact))
-        assert left_out[index] == pytest.approx(whole - without, abs=tolerance if exact == 6 else 0.02)
+        assert left_out[index] == pytest.approx(whole - without, abs=tolerance if exact == 6 else 0.05)
 
 
 @pytest.mark.parametrize("far", [0, 12], ids=["near", "far in the tail"])

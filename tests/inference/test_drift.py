@@ -7,8 +7,7 @@ import pytest
 from pytensor.gradient import verify_grad
 from scipy import integrate, stats
 
-from geobayes.inference.drift import ahead, filtering, sharing, tails
-from geobayes.inference.drift.distribution import Record
+from geobayes.inference.drift import ahead, distribution, filtering, sharing, tails
 from geobayes.inference.drift.terms import Curves, Filtered, Groups, Rows, Sizes
 
 COUNT = 12
@@ -187,10 +186,34 @@ def test_the_gradient_equals_finite_differences():
     verify_grad(log_likelihood, point, rng=RNG, mode="FAST_COMPILE")
 
 
-def test_a_left_out_reading_has_the_dense_normal_given_all_the_others():
-    readings = MODEL + np.random.default_rng(3).normal(0, 0.01, COUNT)
-    record = Record(pt.constant(table(readings)), ROWS[1:], np.ones(COUNT - 1), curves(), constants(SIZES))
-    found, *filtered = compiled([], [record.left_out(readings[1:]), record.filtered(readings[1:]).log_likelihood])()
-    for row in ROWS[1:]:
-        without = run(np.where(row == ROWS, np.nan, readings)).log_likelihood.sum()
-        assert found[row - 1] == pytest.approx(filtered[0].sum() - without)
+@pytest.mark.parametrize(("window", "tolerance"), [(COUNT, 1e-6), (4, 0.01)])
+def test_a_left_out_reading_has_the_dense_normal_given_all_the_others(monkeypatch, window, tolerance):
+    monkeypatch.setattr(distribution, "WINDOW", window)
+    sums = np.tri(COUNT)
+    covariance = sums @ step_covariance() @ sums.T + SIZES.noise**2 * (1 + np.eye(COUNT))
+    sds = np.diag(np.linalg.inv(covariance[1:, 1:])) ** -0.5
+    record = distribution.Record(pt.constant(table(MODEL)), ROWS[1:], np.ones(COUNT - 1), curves(), constants(SIZES))
+    (found,) = compiled([], [record.left_out(MODEL[1:])])()
+    assert found == pytest.approx(stats.norm(0, sds).logpdf(0), abs=tolerance)
+
+
+def test_leaving_out_a_blunder_or_its_neighbour_equals_filtering_again_without_it():
+    readings = MODEL + np.random.default_rng(3).normal(0, 0.01, COUNT) + 0.3 * (ROWS == 5)
+    rows = pt.constant(table(readings))
+    record = distribution.Record(rows, ROWS[1:], np.ones(COUNT - 1), curves(), constants(ROBUST))
+    (found,) = compiled([], [record.left_out(readings[1:])])()
+    whole = run(readings, sizes=ROBUST).log_likelihood.sum()
+    for row in (1, 4, 5, 6, COUNT - 1):
+        without = run(np.where(row == ROWS, np.nan, readings), sizes=ROBUST).log_likelihood.sum()
+        assert found[row - 1] == pytest.approx(whole - without)
+
+
+def test_one_of_several_shared_errors_has_the_normal_density_given_the_rest():
+    scores, labels = RNG.normal(size=6), ["a", "b", "a", "c", "a", "b"]
+    groups = Groups(*map(pt.constant, Groups.of(labels)))
+    moments = sharing.given_the_others(pt.constant(scores), groups, pt.constant(np.float64(0.7)))
+    (found,) = compiled([], [sharing.log_copula_of_one(pt.constant(scores), *moments)])()
+    precision = np.linalg.inv(0.7 * np.equal.outer(labels, labels) + 0.3 * np.eye(6))
+    variances = 1 / np.diag(precision)
+    expected = stats.norm(0, variances**0.5).logpdf(precision @ scores * variances) - stats.norm.logpdf(scores)
+    assert found == pytest.approx(expected)

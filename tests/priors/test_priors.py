@@ -52,7 +52,8 @@ def evaluate(priors, scores, correlations=(), measure=ANY):
 
 
 def test_every_family_is_tested():
-    assert {prior.dist for prior in BY_MOMENTS + [prior for prior, _ in AGAINST_SCIPY]} == set(FAMILIES)
+    """The tabulated one has test_pymc_priors.py."""
+    assert {prior.dist for prior in BY_MOMENTS + [prior for prior, _ in AGAINST_SCIPY]} == set(FAMILIES) - {"tabulated"}
 
 
 @pytest.mark.parametrize("prior", BY_MOMENTS, ids=lambda prior: prior.describe())

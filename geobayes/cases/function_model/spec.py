@@ -44,6 +44,10 @@ class FunctionModel(NamedOutputCase):
                 raise InputError(f"{name!r} is reserved; choose another word")
         return self
 
+    def stage_span(self) -> float:
+        """From zero, since the `stages` may be only the last of those that will be read."""
+        return max(self.stages[-1], 0.0) - min(self.stages[0], 0.0)
+
     def stage_meant(self, at: float) -> float:
         return tidied(at)
 

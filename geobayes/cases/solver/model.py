@@ -67,7 +67,7 @@ class JointNormal:
         bias_sd, shape_sd, measurement, profile_scale = map(at_spots, self._size_sources)
         bias = bias_sd * mean
         shape = shape_sd * (data["peaks"] @ cells)
-        span = self.case.stage_values()[-1] - self.case.stage_values()[0]
+        span = self.case.stage_span()
         stage_scale = inputs["stage_scale"] if self.case.stage_scale else (STAGE_SCALE_SPANS * span or 1.0)
         between_stages = xp.exp(data["stages_apart"] * (-2 / stage_scale))
         along_profile = xp.exp(data["apart"] * (-2 / profile_scale))

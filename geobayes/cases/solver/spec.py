@@ -149,6 +149,9 @@ class OutputCase(Case):
     def error_prefix(self, index: int) -> str:
         """How the inputs of an output's error are named."""
 
+    def stage_span(self) -> float:
+        return self.stage_values()[-1] - self.stage_values()[0]
+
     def stage_meant(self, at: float) -> float:
         """The stage that a user's number stands for."""
         return self.stage_values()[self.stage_at(at)]
