@@ -67,7 +67,8 @@ def _unwrap(graph: Any, node: Any) -> list[Tensor] | None:
         return node.op.core_op.make_node(*node.inputs).outputs
     if isinstance(node.op.core_op, Join):  # of parts of which only some vary from row to row
         count = next(each.shape[0] for each in node.inputs if not each.type.broadcastable[0])
-        parts = [pt.broadcast_to(each, (count, *tuple(each.shape)[1:])) for each in node.inputs]
+        first_row = 0 * pt.arange(count)  # `broadcast_to` would spend seconds on inferring shapes
+        parts = [each[first_row] if each.type.broadcastable[0] else each for each in node.inputs]
         return [pt.concatenate(parts, axis=node.op.core_op.axis + row_axes)]
     if _is_lookup(node, row_axes):
         table, index = node.inputs

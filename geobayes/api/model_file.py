@@ -61,6 +61,8 @@ def check_format(found: object, newest: int) -> None:
 
 def _case_in(table: dict[str, Any]) -> Case:
     check_format(table.pop("format", None), FORMAT)
+    if "extension" in table:
+        raise InputError("a model is extended in Python, and not in its file", keys=("extension",))
     if isinstance(table.get("sampler"), dict) and method_of(table["sampler"]) is None:
         table["sampler"]["method"] = "nuts"  # as format 1 defines it, whatever the kind's own default
     case: Case = select(table, "kind", registry.every_class("case", with_model_file=True))

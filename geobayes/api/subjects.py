@@ -14,7 +14,11 @@ from geobayes.records.readings import Readings
 
 def as_case(given: Any) -> Case:
     """A PyMC model counts as nothing more, whoever built it."""
-    return given if isinstance(given, Case) else UserModel.of(given)
+    if not isinstance(given, Case):
+        return UserModel.of(given)
+    if given.extension:  # it would be fitted to that model's readings and inputs, whatever is asked now
+        raise InputError("this case only describes an extended PyMC model; give the model itself")
+    return given
 
 
 def model_in(given: Any) -> Any:

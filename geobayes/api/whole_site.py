@@ -12,6 +12,7 @@ from geobayes._utils.store import KEY_LENGTH, Store, unpack
 from geobayes._utils.workers import Progress, no_progress
 from geobayes.api import outputs
 from geobayes.api.site_forecast import SiteForecast, outcome_of
+from geobayes.api.subjects import as_case
 from geobayes.inference.settings import Sampler, check_seed
 from geobayes.readers.tables.source import files_of
 from geobayes.records.base import Record
@@ -57,7 +58,7 @@ def update_site(
     sampler, seed
         As for `update`.
     """
-    checked = read_site(case, readings)
+    checked = read_site(as_case(case), readings)
     site = run_site(checked, None if out is None else Path(out), checked.case.choose_sampler(sampler), seed)
     announce(outcome_of(site).summary.notices)
     return site

@@ -16,6 +16,7 @@ from geobayes.reporting.numbers import format_number, format_share_of_draws
 
 RELEASED = ROOT / "tests" / "formats"
 SITES = {"site-1": "P1 less P2", "pit-2": "Inclinometers, the worst first"}  # and some words of each one's report
+WITHOUT_MODEL_FILE = ("function-2", "extended-2")  # synthetic; the second has a PyMC prior and a further observation
 
 
 def page(result, folder):
@@ -54,7 +55,7 @@ def test_files_of_every_format_still_open(tmp_path, name):
     assert {key: history.summary()[key] for key in expected} == expected
     for parameter, row in expected["parameters"].items():
         assert fit.trace["posterior"][parameter].mean() == pytest.approx(row["mean"])
-    case = gb.load(RELEASED / f"{name}.toml")
+    case = fit.case if name in WITHOUT_MODEL_FILE else gb.load(RELEASED / f"{name}.toml")
     assert (case.kind, case.limits) == (fit.case.kind, fit.case.limits)
     for key in ("method", "chains", "draws", "tune"):  # `thin` is a default in some files, and defaults may change
         assert getattr(case.sampler, key) == getattr(fit.case.sampler, key)

@@ -61,8 +61,12 @@ def test_an_extended_fit_is_saved_and_reported_with_what_was_added(with_test, tm
     again = gb.load_fit(tmp_path / "result.nc")
     assert again.summary() == with_test.summary()
     assert "triaxial ~ Normal" in page(again, tmp_path)
-    with pytest.raises(gb.InputError, match="does not hold the code of an extended model"):
-        gb.update(again.case, again.readings)
+
+
+@pytest.mark.parametrize("function", [gb.update, gb.backtest, gb.update_site])
+def test_the_case_of_an_extended_fit_takes_no_other_readings(with_test, function):
+    with pytest.raises(gb.InputError, match="give the model itself"):
+        function(with_test.case, frame(settlements(4)))
 
 
 def test_a_hyperprior_takes_the_place_of_the_cases_prior(case, grid):
@@ -123,6 +127,7 @@ def test_a_plate_with_another_observation_has_the_reweighted_forecast(tmp_path):
     assert after.mean() > before.mean()
     assert list(fit.replan().forecast()["mean"]) == pytest.approx(list(fit.forecast()["mean"]), rel=0.01)
     assert "dissipation_test" in page(fit, tmp_path)
+    assert "How earlier forecasts turned out" not in page(fit, tmp_path)
 
 
 def test_a_fit_of_a_built_model_takes_a_limit_on_any_of_its_variables(case, grid):

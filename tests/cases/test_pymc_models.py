@@ -37,7 +37,7 @@ class Example(NamedTuple):
 
 def plate():
     readings = MODELS / "plate" / "readings.csv"
-    return Example(gb.Plate(soil={"creep": 0.03}), readings, "compression", "creep", "settlement", ("time",))
+    return Example(gb.Plate(), readings, "compression", "fill_unit_weight", "settlement", ("time",))
 
 
 def embankment():
@@ -80,7 +80,7 @@ def basal_heave():
 def drain_cell():
     geometry = {"thickness": 10, "base": "drained", "spacing": 2, "pattern": "square", "drain_diameter": 0.1}
     case = gb.DrainCell(**geometry, time=100, cv=1, ch=gb.LogNormal(mean=3, cov=0.3))
-    readings = pd.DataFrame({"day": [20, 40], "degree_of_consolidation": [0.17, 0.3]})
+    readings = pd.DataFrame({"time (day)": [20, 40], "degree_of_consolidation": [0.17, 0.3]})
     return Example(case, readings, "ch", "cv", "degree_of_consolidation", ("time",))
 
 
@@ -126,6 +126,7 @@ KINDS = [
     limit_state,
     function,
 ]
+WITHOUT_GRADIENT = (embankment, stone_columns)  # theirs takes minutes to compile, and their readings are as a plate's
 
 
 def output_at(model, name, trace):
@@ -159,7 +160,8 @@ def test_pymc_does_all_its_usual_work_on_the_model(kind):
     assert GROUPS | (READING_GROUPS if "reading" in observed else set()) <= set(fit.trace.children)
 
     with model:
-        trace = pm.sample(chains=2, cores=1, tune=400, draws=600, random_seed=1, progressbar=False)
+        step = pm.Slice() if kind in WITHOUT_GRADIENT else None
+        trace = pm.sample(step=step, chains=2, cores=1, tune=400, draws=600, random_seed=1, progressbar=False)
         prior = pm.sample_prior_predictive(20, random_seed=1, **UNCOMPILED)
     assert trace["posterior"][output].dims == prior["prior"][output].dims == ("chain", "draw", *dims)
     assert unknown in fit.parameters.index

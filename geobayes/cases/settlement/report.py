@@ -126,7 +126,7 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
         """Fits to the first part of the record, with the sampler that the whole one had."""
         from geobayes.cases.settlement.analysis import SettlementAnalysis  # which loads PyMC
 
-        if not self.fit.readings.rows:
+        if not self.fit.readings.rows or self.case.extension:  # what a user has added has no date
             return []
         diagnostics = self.fit.diagnostics
         is_first_attempt = diagnostics.was_sampled and diagnostics.attempts == 1
