@@ -49,19 +49,20 @@ def dense(site):
 def sample(site, sampler, seed):
     built = graph.build(site)
     target = Target(Program(built.model, peaked=True), built.inputs.parameters(), np.random.default_rng([seed, 1]))
-    return sample_posterior(target, case.choose_sampler(sampler))
+    return sample_posterior(target, sampler)
 
 
-def posterior(site, sampler="metropolis"):
+def posterior(site):
     with single_threaded_blas():
-        sample(site, {"method": sampler, "draws": 10, "tune": 10}, 1)  # compiles
-        seconds, run = timed(sample, site, sampler, 0)
+        sample(site, case.sampler.replace(draws=10, tune=10), 1)  # compiles
+        seconds, run = timed(sample, site, case.sampler, 0)
     assert not run.diagnostics.failures
     return seconds
 
 
 small, large = site_of(case, 150), site_of(case, 1500)
 with_vanes = Soundings(case, reader_of(case).read())
+comparison = gb.compare(case)
 times = {
     "Log likelihood, 9,000 points": one_evaluation(small),
     "The same with 1% of gaps": one_evaluation(site_of(case, 150, gaps=True)),
@@ -69,8 +70,8 @@ times = {
     "Log likelihood, 90,000 points": one_evaluation(large),
     "Whole posterior, 9,000 points": posterior(small),
     "Whole posterior, 90,000 points": posterior(large),
-    "Whole posterior, 9,000 points and the vanes": posterior(with_vanes),
-    "The same by NUTS": posterior(with_vanes, "nuts"),
+    "Whole posterior, 9,000 points and the vanes": comparison.samplers.loc["metropolis", "seconds"],
+    "The same by NUTS": comparison.samplers.loc["nuts", "seconds"],
 }
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 peer = dense(small)
@@ -78,4 +79,5 @@ rows = [[name, f"{seconds:.3g}", f"{seconds / peer:.3g}"] for name, seconds in t
 table(
     ["Work", "Seconds", "In dense evaluations"], [*rows, ["Dense Cholesky, 9,000 points, both cores", f"{peer:.3g}", 1]]
 )
+print(comparison)
 print(f"Peak before the dense matrix: {peak:.0f} MB")

@@ -1,6 +1,7 @@
 """Every kind's `build()` is an ordinary PyMC model, and the one that `update` fits. All readings are synthetic."""
 
 import runpy
+import warnings
 from typing import NamedTuple
 
 import arviz as az
@@ -145,6 +146,24 @@ def check_agreement(trace, fit):
             assert float(draws.std()) == pytest.approx(row["sd"], rel=0.3), name
 
 
+def check_groups(trace, has_readings):
+    assert GROUPS | (READING_GROUPS if has_readings else set()) <= set(trace.children)
+    if has_readings:
+        with warnings.catch_warnings(action="ignore"):  # about Pareto's k, where the readings are few
+            loo = az.loo(trace)
+            az.plot_ppc_dist(trace, kind="ecdf", num_samples=5, backend="none")
+        assert loo.n_data_points == trace["observed_data"].sizes["observation"]
+        assert np.isfinite(loo.elpd)
+
+
+def test_both_samplers_fit_the_soundings_and_the_vanes_together():
+    case, readings, *_ = strength_field()
+    comparison = quietly(gb.compare, case, readings)
+    assert list(comparison.parameters.index) == ["vertical_scale", "cone_factor"]
+    assert comparison.agree
+    assert (comparison.parameters["mean_gap"] > 0).all()  # and so neither was drawn by the other's sampler
+
+
 def test_every_kind_has_an_example():
     assert {kind.__name__ for kind in KINDS} == set(registry.every_class("case")) - {"pymc", "pile"}
 
@@ -157,7 +176,7 @@ def test_pymc_does_all_its_usual_work_on_the_model(kind):
         fit = quietly(gb.update, case, readings, sampler="metropolis")
     observed = [variable.name for variable in model.observed_RVs]
     assert observed or kind is limit_state
-    assert GROUPS | (READING_GROUPS if "reading" in observed else set()) <= set(fit.trace.children)
+    check_groups(fit.trace, bool(observed))
 
     with model:
         step = pm.Slice() if kind in WITHOUT_GRADIENT else None
