@@ -34,38 +34,39 @@ def with_gstools(values, depths, positions):
     return np.sqrt(np.mean(np.square(errors)))
 
 
+def facts_of(fit):
+    return {row["name"].removeprefix("cross_validation_"): row["value"] for row in fit.summary()["facts"]}
+
+
+def fitted(name, case):
+    seconds, fit = timed(gb.update, case)
+    lines = [f"{seconds:.0f} s", f"converged: {fit.converged}", *fit.warnings, fit.parameters.round(3)]
+    print(name, *lines, sep="\n  ", flush=True)
+    return fit
+
+
+def from_soundings(fit):
+    facts = facts_of(fit)
+    observed = fit.trace["cross_validation"]["observed"]
+    positions = np.array([[row["x"], row["y"]] for row in fit.summary()["readings"]])
+    peer = with_gstools(observed.values, observed["depth"], positions - positions.mean(axis=0))
+    errors = [f"{each:.3f}" for each in (facts["error"], facts["error_of_trend_alone"], peer)]
+    return [len(positions), f"{facts['coverage']:.1%}", *errors]
+
+
+def from_vanes(fit):
+    facts = facts_of(fit)
+    return [
+        f"{facts['vanes']} ({facts['censored_vanes']})",
+        "{q50:.1f} ({q05:.1f} to {q95:.1f})".format(**fit.summary()["parameters"]["cone_factor"]),
+        f"{facts['raw_ratio_of_qc_to_the_vanes']:.1f}",
+    ]
+
+
 rows = []
 for name, keys in SITES.items():
-    seconds, fit = timed(gb.update, gb.StrengthField(**keys))
-    summary, observed = fit.summary(), fit.trace["cross_validation"]["observed"]
-    facts = {row["name"].removeprefix("cross_validation_"): row["value"] for row in summary["facts"]}
-    positions = np.array([[row["x"], row["y"]] for row in summary["readings"]])
-    peer = with_gstools(observed.values, observed["depth"], positions - positions.mean(axis=0))
-    cone = "{q50:.1f} ({q05:.1f} to {q95:.1f})".format(**summary["parameters"]["cone_factor"]) * bool(facts["vanes"])
-    errors = [f"{each:.3f}" for each in (facts["error"], facts["error_of_trend_alone"], peer)]
-    vanes = f"{facts['vanes']} ({facts['censored_vanes']})" * bool(facts["vanes"])
-    raw = f"{facts['raw_ratio_of_qc_to_the_vanes']:.1f}" if facts["vanes"] else ""
-    rows.append([name, len(positions), f"{facts['coverage']:.1%}", *errors, vanes, cone, raw])
-    print(
-        name,
-        f"{seconds:.0f} s",
-        f"converged: {fit.converged}",
-        *fit.warnings,
-        fit.parameters.round(3),
-        sep="\n  ",
-        flush=True,
-    )
-table(
-    [
-        "Site",
-        "Soundings",
-        "90% band held",
-        "Error",
-        "Trend alone",
-        "GSTools",
-        "Vanes (censored)",
-        "Cone factor",
-        "Raw ratio",
-    ],
-    rows,
-)
+    case = gb.StrengthField(**keys)
+    row = [name, *from_soundings(fitted(name, case.replace(vanes=None, vane_limit=None)))]
+    rows.append(row + (from_vanes(fitted(name, case)) if case.vanes else ["", "", ""]))
+of_soundings = ["Soundings", "90% band held", "Error", "Trend alone", "GSTools"]
+table(["Site", *of_soundings, "Vanes (censored)", "Cone factor", "Raw ratio"], rows)

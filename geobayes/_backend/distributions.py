@@ -17,19 +17,25 @@ from pytensor.tensor import TensorVariable as Tensor
 type Normals = Callable[[Any], Tensor]  # from a shape, to fresh standard normals
 
 
+@cache
 def vector_distribution(
     name: str, parameters: str, log_density: Callable[..., Tensor], draw: Callable[..., Tensor]
 ) -> Any:
     """A class to use like `pm.Normal`. `parameters` gives their shapes as for a gufunc, such as "(n),(n,n),()".
 
     `log_density(value, *parameters)` gives one number, or terms that add up to it. `draw(normals, *parameters)` may
-    call `normals` once.
+    call `normals` once. Both must be picklable, so that a worker can make the same class.
     """
     ndims = [len(re.findall(r"\w+", shape)) for shape in re.findall(r"\(.*?\)", parameters)]
 
     class Variable(SymbolicRandomVariable):
         extended_signature = f"[rng],{parameters}->[rng],(out)"
         _print_name = (name, rf"\operatorname{{{name}}}")
+
+        def __reduce__(self) -> Any:
+            """A copy of the class would be unknown to PyMC, which looks up the log density by class."""
+            dtypes = tuple(each.dtype for each in self.input_types[1:])
+            return _operation_again, (name, parameters, log_density, draw, dtypes)
 
     @cache
     def operation(dtypes: Sequence[str]) -> Any:
@@ -57,5 +63,14 @@ def vector_distribution(
     def support_point(rv: Tensor, *given: Tensor) -> Tensor:
         return draw(pt.zeros, *given)
 
-    members = {"rv_op": staticmethod(variable), "dist": classmethod(dist), "support_point": support_point}
-    return type(pm.Continuous)(name, (pm.Continuous,), members | {"rv_type": Variable, "logp": log_density})
+    members: dict[str, Any] = {
+        "rv_op": staticmethod(variable),
+        "dist": classmethod(dist),
+        "support_point": support_point,
+    }
+    members |= {"rv_type": Variable, "logp": log_density, "operation": staticmethod(operation)}
+    return type(pm.Continuous)(name, (pm.Continuous,), members)
+
+
+def _operation_again(name: str, parameters: str, log_density: Any, draw: Any, dtypes: Sequence[str]) -> Any:
+    return vector_distribution(name, parameters, log_density, draw).operation(dtypes)

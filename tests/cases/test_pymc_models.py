@@ -1,10 +1,13 @@
 """Every kind's `build()` is an ordinary PyMC model, and the one that `update` fits. All readings are synthetic."""
 
 import runpy
+import subprocess
+import sys
 import warnings
 from typing import NamedTuple
 
 import arviz as az
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -162,6 +165,21 @@ def test_both_samplers_fit_the_soundings_and_the_vanes_together():
     assert list(comparison.parameters.index) == ["vertical_scale", "cone_factor"]
     assert comparison.agree
     assert (comparison.parameters["mean_gap"] > 0).all()  # and so neither was drawn by the other's sampler
+
+
+@pytest.mark.parametrize("kind", [plate, strength_field], ids=lambda kind: kind.__name__)
+def test_a_model_keeps_its_log_density_in_another_process(kind):
+    """PyMC sends it so to its chains on Windows and macOS."""
+    case, readings, *_ = kind()
+    model = case.build(readings)
+    code = (
+        "import pickle, sys; model = pickle.load(sys.stdin.buffer); "
+        "print(model.compile_logp(mode='FAST_COMPILE')({'z': [0.1] * len(model.coords['input'])}))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], input=cloudpickle.dumps(model), capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    expected = model.compile_logp(mode="FAST_COMPILE")({"z": [0.1] * len(model.coords["input"])})
+    assert float(done.stdout) == pytest.approx(expected)
 
 
 def test_every_kind_has_an_example():

@@ -438,7 +438,8 @@ def test_crps_equals_the_normals_closed_form():
 
 @pytest.mark.slow
 def test_both_samplers_agree_on_a_plate():
-    assert gb.compare(gb.Plate(), record()).agree
+    """With the usual effort, NUTS's R-hat for the old load is on either side of 1.01 from run to run."""
+    assert gb.compare(gb.Plate(), record(), nuts=gb.NUTS(draws=2000, tune=800, target_accept=0.95)).agree
 
 
 @pytest.mark.slow

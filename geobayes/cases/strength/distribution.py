@@ -6,7 +6,7 @@
 Its value is every cone reading (MPa), followed by every vane (kPa).
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
@@ -124,14 +124,16 @@ def _tests(parts: int, parameters: tuple[Tensor, ...]) -> Tests:
     return Tests(Cones(*parameters[:count]), Vanes(*parameters[count:]) if parameters[count:] else None, parts)
 
 
+def _log_density(parts: int, readings: Tensor, *parameters: Tensor) -> Tensor:
+    return _tests(parts, parameters).log_density(readings)
+
+
+def _draw(parts: int, normals: Normals, *parameters: Tensor) -> Tensor:
+    tests = _tests(parts, parameters)
+    return tests.draw(normals((tests.normal_count(),)))
+
+
 @cache
 def _distribution(parts: int, has_vanes: bool) -> Any:
-    def log_density(readings: Tensor, *parameters: Tensor) -> Tensor:
-        return _tests(parts, parameters).log_density(readings)
-
-    def draw(normals: Normals, *parameters: Tensor) -> Tensor:
-        tests = _tests(parts, parameters)
-        return tests.draw(normals((tests.normal_count(),)))
-
     shapes = f"{_CONE_SHAPES},{_VANE_SHAPES}" if has_vanes else _CONE_SHAPES
-    return vector_distribution("SoundingsAndVanes", shapes, log_density, draw)
+    return vector_distribution("SoundingsAndVanes", shapes, partial(_log_density, parts), partial(_draw, parts))
