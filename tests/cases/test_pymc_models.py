@@ -139,14 +139,21 @@ def output_at(model, name, trace):
     return pm.compute_deterministics(first, var_names=[name], model=model, progressbar=False, **UNCOMPILED)[name].values
 
 
+def spread(trace, name):
+    """The sd of an input's normal score. That of a lognormal input itself rests on its few largest draws."""
+    posterior = trace["posterior"]
+    has_score = "z" in posterior and name in posterior["input"].values
+    return float((posterior["z"].sel(input=name) if has_score else posterior[name]).std())
+
+
 def check_agreement(trace, fit):
-    """Within five Monte Carlo standard errors."""
+    """Medians within five Monte Carlo standard errors, and spreads within 30%."""
     for name, row in fit.parameters.iterrows():
         if name in trace["posterior"]:
             draws = trace["posterior"][name]
             error = row["sd"] * np.sqrt(1 / float(az.ess(draws.values)) + 1 / (row["ess"] or np.inf))
             assert float(draws.median()) == pytest.approx(row["q50"], abs=5 * 1.25 * error), name
-            assert float(draws.std()) == pytest.approx(row["sd"], rel=0.3), name
+            assert spread(trace, name) == pytest.approx(spread(fit.trace, name), rel=0.3), name
 
 
 def check_groups(trace, has_readings):
