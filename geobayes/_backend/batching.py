@@ -1,8 +1,10 @@
-"""A graph for one point, as a function of many. NumPy runs it where it can, which needs no compiling."""
+"""A graph for one point as a function of many, by PyTensor's own vectorising; and running such a function."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
@@ -17,16 +19,49 @@ from pytensor.tensor.math import Dot
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from geobayes._backend.operation import CompiledOp
+from geobayes._utils.arrays import ceil_div
+from geobayes._utils.workers import side_by_side
+
+type RowFunction = Callable[..., list[np.ndarray]]  # its inputs and outputs have a row for each point
 
 NUMPY = Mode("py", RewriteDatabaseQuery(["merge", "minimum_compile"]))
 _MAX_EXPONENT = 700  # beyond it, exp(-x) underflows
 
 
-def compile_batched(outputs: list[Tensor], replacements: Mapping[Tensor, Tensor], inputs: list[Tensor]) -> Any:
-    """`outputs` as a function of `inputs`, after `replacements`, some of which have a leading axis of rows."""
-    outputs = vectorise(outputs, replacements)
-    mode = NUMPY if suits_numpy(outputs) else "NUMBA"
-    return pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore", accept_inplace=True)
+class CompiledBatches:
+    """`outputs` as a function of the `varying` inputs, which come with a row for each point."""
+
+    _lock = threading.Lock()  # a PyTensor function serves one caller at a time
+
+    def __init__(self, outputs: list[Tensor], varying: Sequence[Tensor], data: Sequence[Tensor]) -> None:
+        self._ndims = [output.ndim for output in outputs]
+        rows = {each: pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in varying}
+        inputs = rows | {each: each.type() for each in data}
+        outputs = vectorise(outputs, inputs)
+        mode = NUMPY if suits_numpy(outputs) else "NUMBA"
+        self._function = pytensor.function(
+            list(inputs.values()), outputs, mode=mode, on_unused_input="ignore", accept_inplace=True
+        )
+
+    def bind(self, data: Sequence[np.ndarray]) -> RowFunction:
+        def at_points(*rows: np.ndarray) -> list[np.ndarray]:
+            with self._lock, np.errstate(all="ignore"):
+                outputs = self._function(*rows, *data)
+            # What does not depend on the point comes back without the axis of rows.
+            return [
+                np.broadcast_to(each, (len(rows[0]), *each.shape[each.ndim - ndim :]))
+                for each, ndim in zip(outputs, self._ndims, strict=True)
+            ]
+
+        return at_points
+
+
+def in_batches(function: RowFunction, batch: int, *rows: np.ndarray) -> list[np.ndarray]:
+    """The function's outputs for all the `rows`, at most `batch` at a time. Any number of cores gives the same."""
+    count = len(rows[0])
+    size = ceil_div(count, ceil_div(count, batch))
+    parts = side_by_side(lambda start: function(*(each[start : start + size] for each in rows)), range(0, count, size))
+    return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
 
 def vectorise(outputs: list[Tensor], replacements: Mapping[Any, Any]) -> list[Tensor]:

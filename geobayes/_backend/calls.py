@@ -5,7 +5,8 @@ A kernel has nutpie's signature:
     int64 kernel(uint64 size, double *point, double *vector, double *scalar, void *table)
 
 The table holds the capacity of `vector`, then the address and shape of each data array. A kernel returns 0, or a
-positive number where its graph has no finite value.
+positive number where its graph has no finite value. One with several lanes takes up to that many points, end to end,
+and gives a scalar for each: -inf where it is not finite.
 """
 
 import ctypes
@@ -57,6 +58,13 @@ def value_at(kernel: int, table: np.ndarray, point: np.ndarray, vector: np.ndarr
 
 
 @njit(cache=True, nogil=True)
+def values_at(kernel: int, table: np.ndarray, points: np.ndarray, scalars: np.ndarray) -> None:
+    """Fill in the `scalars` at the rows of `points`, which must be no more than the kernel has lanes."""
+    if value_at(kernel, table, points, scalars, scalars) == -np.inf and len(points) == 1:
+        scalars[0] = -np.inf
+
+
+@njit(cache=True, nogil=True)
 def _fill_rows(kernel: int, table: np.ndarray, points: np.ndarray, scalars: np.ndarray, vectors: np.ndarray) -> None:
     for row in range(len(points)):
         scalars[row] = value_at(kernel, table, points[row], vectors[row], scalars[row:])
@@ -68,6 +76,7 @@ class Call:
     address: int
     table: np.ndarray
     capacity: int
+    lanes: int = 1  # how many points take no longer than one
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The scalar at each row of `points`; -inf where it or the vector is not finite."""
@@ -100,8 +109,9 @@ class Call:
 class CompiledCall(Call):
     """It keeps the kernel and its data alive, since compiled code holds only their addresses."""
 
-    def __init__(self, compiled: Any, arrays: Sequence[np.ndarray], capacity: int) -> None:
+    def __init__(self, compiled: Any, arrays: Sequence[np.ndarray], capacity: int, lanes: int = 1) -> None:
         self.compiled = compiled
+        self.lanes = lanes
         self.address = compiled.address
         self.capacity = capacity
         self._arrays = [np.array(array, order="C") for array in arrays]
@@ -111,7 +121,12 @@ class CompiledCall(Call):
     def _fill(self, points: np.ndarray, scalars: np.ndarray, vectors: np.ndarray) -> None:
         table = self.table.copy()
         table[0] = vectors.shape[1]
-        _fill_rows(self.address, table, np.ascontiguousarray(points, dtype=float), scalars, vectors)
+        points = np.ascontiguousarray(points, dtype=float)
+        if self.lanes == 1:
+            _fill_rows(self.address, table, points, scalars, vectors)
+            return
+        for start in range(0, len(points), self.lanes):
+            values_at(self.address, table, points[start : start + self.lanes], scalars[start:])
 
 
 class PythonCall(Call):

@@ -23,7 +23,7 @@ def fingerprint(outputs: list[Tensor]) -> tuple[Hashable, list[Any]]:
         if variable not in numbers:
             numbers[variable] = len(numbers)
             is_data = isinstance(variable, TensorSharedVariable)
-            key.append(_signature(variable) if isinstance(variable, Constant) else (variable.type, is_data))
+            key.append(signature(variable) if isinstance(variable, Constant) else (variable.type, is_data))
             if is_data:
                 shared.append(variable)
         return numbers[variable]
@@ -44,7 +44,7 @@ def is_standard_normal(model: pm.Model) -> bool:
     return all(_is_standard_normal(model, variable) for variable in model.free_RVs)
 
 
-def _signature(constant: Any) -> Any:
+def signature(constant: Any) -> Any:
     """An array is copied, since a constant shares its memory with the user's, who may change it."""
     if isinstance(constant.data, np.ndarray):
         return constant.type, constant.data.shape, constant.data.tobytes()

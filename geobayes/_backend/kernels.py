@@ -25,7 +25,7 @@ from geobayes._backend.graphs import substituted
 
 _MAX_TUPLE = 25  # Python builds a tuple of over 30 items from a list, which Numba cannot follow
 _DOUBLES = types.CPointer(types.float64)
-_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
+SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
 _SOURCE = f"""
 def kernel(size, point_, vector_, scalar_, table_):
     table = carray(table_, ({{entries}},), np.int64)
@@ -78,7 +78,7 @@ class CompiledKernel:
         wrapper = internals.compile_source(source, "kernel", names, cache_key=key)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cannot cache compiled function", numba.NumbaWarning)
-            self._compiled = numba.cfunc(_SIGNATURE, cache=bool(key and pytensor.config.numba__cache))(wrapper)
+            self._compiled = numba.cfunc(SIGNATURE, cache=bool(key and pytensor.config.numba__cache))(wrapper)
 
     def bind(self, data: Sequence[np.ndarray], capacity: int) -> Call:
         return CompiledCall(self._compiled, [data[index] for index in self._used], capacity)

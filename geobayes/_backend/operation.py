@@ -9,6 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
+from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable as Tensor
 from pytensor.tensor.blockwise import vectorize_node_fallback
 
@@ -24,6 +25,8 @@ class CompiledOp(Op):
     or a function that makes it when it is first needed.
     Only the first `differentiable` outputs have a cotangent.
     One whose function rests on generated code needs `again`, which makes it afresh in another process.
+    `in_lanes` is the function for many points at once, if there is one; see `lanes`. All inputs but the first
+    then have lanes, and it is told which `columns` of its output are used.
     """
 
     def __init__(
@@ -34,6 +37,7 @@ class CompiledOp(Op):
         backward: "CompiledOp | Callable[[], CompiledOp] | None" = None,
         differentiable: int = 1,
         again: "Callable[[], CompiledOp] | None" = None,
+        in_lanes: Callable[..., np.ndarray] | None = None,
     ) -> None:
         self.key = sha256(f"{function.__name__}{signature}{source}".encode()).hexdigest()
         can_cache = internals.cached_sources is not None
@@ -43,6 +47,7 @@ class CompiledOp(Op):
         self.backward = backward
         self.differentiable = differentiable
         self._again = again
+        self.in_lanes = in_lanes
         self.input_dims, self.output_dims = map(_dimensions, signature.split("->"))
         self.gufunc_signature = re.sub(r"\b(\d+)", r"n\1", signature)
 
@@ -83,6 +88,10 @@ class CompiledOp(Op):
         backward = self.backward if isinstance(self.backward, CompiledOp) else self.backward()
         slopes: Any = backward(*inputs, *outputs, *given, return_list=True)
         return [pt.specify_shape(slope, each.type.shape) for slope, each in zip(slopes, inputs, strict=True)]
+
+
+def has_compiled_loop(outputs: Sequence[Tensor]) -> bool:
+    return any(isinstance(node.op, CompiledOp) for node in toposort(outputs))
 
 
 def _dimensions(side: str) -> list[list[str]]:

@@ -2,8 +2,8 @@
 
 import copy
 import math
-import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from typing import Any, Self
@@ -16,10 +16,14 @@ import xarray as xr
 from pytensor.graph import rewrite_graph
 from pytensor.tensor import TensorVariable as Tensor
 
-from geobayes._backend.batching import compile_batched
+from geobayes._backend.batching import CompiledBatches, in_batches
 from geobayes._backend.calls import Call
 from geobayes._backend.graphs import fingerprint, is_standard_normal, substituted
 from geobayes._backend.kernels import Kernel, KernelGraph, quickest_kernel
+from geobayes._backend.lanes import NeedsCompilingError
+from geobayes._backend.many_points import ManyPoints
+from geobayes._backend.operation import has_compiled_loop
+from geobayes._backend.tape import TapeKernel
 from geobayes._utils.errors import InputError
 from geobayes._utils.workers import Scratch
 
@@ -41,8 +45,6 @@ class Program:
     `batch` is how many points to evaluate at once, where the size of the data does not show what memory allows.
     A `peaked` posterior is so much narrower than its prior that chains start around its mode.
     """
-
-    _lock = threading.Lock()  # a PyTensor function serves one caller at a time
 
     def __init__(
         self,
@@ -68,6 +70,7 @@ class Program:
 
         observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
         graph, self._shared = fingerprint([*self._outputs.values(), *model.observed_RVs, *observed, *model.potentials])
+        self._has_loop = has_compiled_loop(model.observed_RVs + model.potentials)
         transforms = tuple(model.rvs_to_transforms[variable] for variable in model.free_RVs)
         roles = (tuple(self._outputs), tuple(self._shapes.items()), len(observed), len(model.potentials))
         self._compiled = _compiled_for((graph, transforms, roles))
@@ -100,7 +103,13 @@ class Program:
             slopes: Any = pt.grad(log_density, point)
             return KernelGraph(point, log_density, slopes)
 
-        return self.kernel("gradient" if gradient else "density", build, self.size if gradient else 0)
+        purpose = "gradient" if gradient else "density"
+        capacity = self.size if gradient else 0
+        tape = self.remembered(purpose, lambda: TapeKernel.if_suited(build(), self._shared)) if self._has_loop else None
+        with suppress(NeedsCompilingError):
+            if tape:
+                return tape.bind(self.data, capacity)
+        return self.kernel(purpose, build, capacity)
 
     def log_density_at(self, point: Tensor) -> Tensor:
         """As a graph of a vector in another model, with the data as constants."""
@@ -177,21 +186,13 @@ class Program:
 
     def evaluate(self, points: np.ndarray, noise: np.ndarray | None = None) -> Values:
         """Every variable and extra at `points` (chain, draw, size), each with its row of `noise`."""
-        function = self.remembered("values", self._compile_values)
         shape = points.shape[:2]
         count = math.prod(shape)
         points = points.reshape(count, points.shape[-1])
         noise = np.zeros((count, 0)) if noise is None else noise.reshape(count, noise.shape[-1])
-
-        parts: dict[str, list[np.ndarray]] = {name: [] for name in self._outputs}
-        batch = self.batch()
-        for start in range(0, count, batch):
-            rows = slice(start, start + batch)
-            with self._lock, np.errstate(all="ignore"):
-                outputs = function(points[rows], noise[rows], *self.data)
-            for (name, variable), values in zip(self._outputs.items(), outputs, strict=True):
-                parts[name].append(_over_rows(values, variable, len(points[rows])))
-        return {name: np.concatenate(each).reshape(*shape, *each[0].shape[1:]) for name, each in parts.items()}
+        function = self.remembered("values", self._of_many_points).bind(self.data)
+        outputs = in_batches(function, self.batch(), points, noise)
+        return {name: each.reshape(*shape, *each.shape[1:]) for name, each in zip(self._outputs, outputs, strict=True)}
 
     def dataset(self, values: Values, dims: Mapping[str, Sequence[str]] | None = None) -> xr.Dataset:
         """Draws as a dataset labelled by the model's dimensions, or by `dims` for names it does not have."""
@@ -222,15 +223,13 @@ class Program:
             parts.append(variable if transform is None else transform.forward(variable, *variable.owner.inputs))
         return pt.concatenate([_tensor(part).ravel() for part in parts])
 
-    def _compile_values(self) -> Any:
+    def _of_many_points(self) -> ManyPoints | CompiledBatches:
         outputs, point = self.flat(list(self._outputs))
-        points = pt.tensor(dtype="float64", shape=(None, self.size))
-        noise = pt.dmatrix()
-        data = [variable.type() for variable in self._shared]
-        replacements = {point: points, **dict(zip(self._shared, data, strict=True))}
-        if self._noise is not None:
-            replacements[self._noise] = noise
-        return compile_batched(outputs, replacements, [points, noise, *data])
+        varying = [point, pt.dvector() if self._noise is None else self._noise]
+        try:
+            return ManyPoints(outputs, varying, self._shared)
+        except NeedsCompilingError:
+            return CompiledBatches(outputs, varying, self._shared)
 
 
 def stabilised(log_density: Tensor) -> Tensor:
@@ -243,11 +242,6 @@ def _part_of(point: Tensor, where: slice, shape: tuple[int, ...]) -> Any:
     if shape == point.type.shape:
         return point
     return point[where].reshape(shape) if shape else point[where.start]
-
-
-def _over_rows(values: np.ndarray, variable: Tensor, count: int) -> np.ndarray:
-    """What does not depend on the point comes back without the axis of rows."""
-    return np.broadcast_to(values, (count, *values.shape[values.ndim - variable.ndim :]))
 
 
 @lru_cache(maxsize=_MAX_GRAPHS)

@@ -8,8 +8,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
+from geobayes._backend.lane_loops import LaneLoops
 from geobayes._backend.operation import CompiledOp
 from geobayes._backend.scalar import ScalarFunction
+from geobayes._backend.vector_code import has_vector_form
 
 # Each `on_x` is the derivative of the final scalar with respect to x. `carried` is that on the state.
 _LOOPS = """
@@ -34,8 +36,13 @@ def recur_back(table, sequences, constants, out, on_out):
         {carried}, = slopes[{sequences} + {constants}:]
     return np.zeros(table.shape), on_sequences, on_constants
 
-def rerun(given_table, sequences, constants, out, column, wanted, window):
+def rerun(given_table, sequences, constants, column, wanted, window):
     table = given_table.copy()
+    out = np.empty((len(table), {width}))
+    {state}, = {zeros},
+    for t in range(len(table)):
+        {results}, = forward({arguments})
+        {out_row}, = {results},
     changed = np.zeros((len(table), len(window), len(wanted)))
     row = np.empty({width})
     for start in range(len(table)):
@@ -99,7 +106,7 @@ class Recurrence:
         """
         inputs = (table, *_stacked(sequences, constants))
         settings = (np.array([column]), np.array(wanted), np.zeros(window))
-        changed: Any = self._operations.rerun(*inputs, self._operations.recur(*inputs), *settings)
+        changed: Any = self._operations.rerun(*inputs, *settings)
         return [changed[:, :, index] for index in range(len(wanted))]
 
     @cached_property
@@ -129,13 +136,20 @@ def _compile(equations: Step, counts: _Counts) -> _Operations:
         names["backward"] = step.backward
         return CompiledOp(names["recur_back"], f"{given},{out},{out}->{given}", source + step.backward_source)
 
-    def operation(name: str, signature: str, pullback: Any = None) -> CompiledOp:
+    def operation(name: str, signature: str, in_lanes: Any, pullback: Any = None) -> CompiledOp:
         again = partial(_one_compiled, name, equations, counts)
-        return CompiledOp(names[name], signature, source + step.source, pullback, again=again)
+        in_lanes = in_lanes if has_vector_form(step.results) else None
+        return CompiledOp(names[name], signature, source + step.source, pullback, again=again, in_lanes=in_lanes)
+
+    loops = LaneLoops(step, counts.states)
+
+    def rerun_in_lanes(table: Any, sequences: Any, constants: Any, *settings: Any, columns: None) -> np.ndarray:
+        column, wanted, window = (each[:, 0] for each in settings)
+        return loops.rerun(table, sequences, constants, int(column[0]), wanted, len(window))
 
     return _Operations(
-        recur=operation("recur", f"{given}->{out}", backward),
-        rerun=operation("rerun", f"{given},{out},(1),(q),(w)->(t,w,q)"),
+        recur=operation("recur", f"{given}->{out}", loops, backward),
+        rerun=operation("rerun", f"{given},(1),(q),(w)->(t,w,q)", rerun_in_lanes),
     )
 
 

@@ -38,20 +38,20 @@ class ScalarFunction:
     """
 
     def __init__(self, equations: Callable[..., Sequence[Tensor]], inputs: int, fixed: int = 0) -> None:
-        self._variables = [pt.dscalar() for _ in range(inputs)]
+        self.variables = [pt.dscalar() for _ in range(inputs)]
         self._fixed = fixed
-        self._outputs = [pt.as_tensor(output) for output in equations(*self._variables)]
-        self.outputs = len(self._outputs)
-        self.source = _write("forward", self._variables, self._outputs)
+        self.results = [pt.as_tensor(output) for output in equations(*self.variables)]
+        self.outputs = len(self.results)
+        self.source = _write("forward", self.variables, self.results)
         self.forward = _compile("forward", self.source)
 
     @cached_property
     def backward_source(self) -> str:
         """Written only on demand: Metropolis-Hastings needs no derivatives, and they take the longest to derive."""
-        cotangents = [pt.dscalar() for _ in self._outputs]
-        total = pt.add(*(output * cotangent for output, cotangent in zip(self._outputs, cotangents, strict=True)))
-        slopes: Any = pt.grad(total, self._variables[self._fixed :], disconnected_inputs="ignore")
-        return _write("backward", self._variables + cotangents, slopes)
+        cotangents = [pt.dscalar() for _ in self.results]
+        total = pt.add(*(output * cotangent for output, cotangent in zip(self.results, cotangents, strict=True)))
+        slopes: Any = pt.grad(total, self.variables[self._fixed :], disconnected_inputs="ignore")
+        return _write("backward", self.variables + cotangents, slopes)
 
     @cached_property
     def backward(self) -> Any:
@@ -64,7 +64,7 @@ def _compile(name: str, source: str) -> Any:
     return inner(names[name])
 
 
-def _by_depth(outputs: Sequence[Tensor]) -> list[Any]:
+def by_depth(outputs: Sequence[Tensor]) -> list[Any]:
     """The operations, with those that do not depend on each other side by side, so that a processor overlaps them."""
     depths: dict[Any, int] = {}
     for node in toposort(outputs):
@@ -79,7 +79,7 @@ def _write(name: str, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> st
     def spell(variable: Any) -> str:
         return f"({float(variable.data)!r})" if isinstance(variable, Constant) else names[variable]
 
-    for node in _by_depth(outputs):
+    for node in by_depth(outputs):
         kind = type(node.op.scalar_op).__name__
         arguments = [spell(each) for each in node.inputs]
         expression = _CHAINS[kind].join(arguments) if kind in _CHAINS else _FORMS[kind].format(*arguments)

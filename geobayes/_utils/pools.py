@@ -17,6 +17,16 @@ from geobayes._utils.errors import GeobayesError
 GC_THRESHOLD = 200_000  # imports and graphs make millions of objects that all stay alive
 _WATCH_SECONDS = 0.5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_THIS_THREAD = threading.local()
+
+
+def become_worker() -> None:
+    """This thread is one of a pool that has a thread for each core, so it should start no others."""
+    _THIS_THREAD.is_worker = True
+
+
+def is_worker() -> bool:
+    return getattr(_THIS_THREAD, "is_worker", False)
 
 
 class LostWork(GeobayesError):
@@ -114,6 +124,7 @@ def processes(count: int) -> Iterator[Executor]:
 
 def _start_worker(parent: int) -> None:
     gc.set_threshold(GC_THRESHOLD)
+    become_worker()
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 

@@ -8,7 +8,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Literal
 
 from geobayes._utils import pools
@@ -88,9 +88,24 @@ def _connect(address: str) -> Any:
 def cores() -> int:
     """How many processors this process may use."""
     choice = _CHOSEN.get()
+    if pools.is_worker():
+        return 1
     if choice and choice.workers:
         return choice.workers
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def side_by_side[T](work: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
+    """The results in order, from this process's threads. It is for short work that releases the interpreter's lock."""
+    if cores() == 1 or len(tasks) == 1:
+        return [work(task) for task in tasks]
+    return list(_threads(cores(), os.getpid()).map(work, tasks))
+
+
+@lru_cache(maxsize=1)
+def _threads(count: int, process: int) -> Executor:
+    """A forked `process` has none of its parent's threads, and needs its own."""
+    return ThreadPoolExecutor(count, initializer=pools.become_worker)
 
 
 def completed[T](

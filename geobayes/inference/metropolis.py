@@ -70,6 +70,7 @@ class _Chain:
         self.step, self.jump_acceptance = advance_chain(
             self.density.address,
             self.density.table,
+            self.density.lanes,
             self.rng,
             white,
             centre,
