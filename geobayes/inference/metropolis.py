@@ -1,18 +1,19 @@
-"""Metropolis-Hastings: Luo's random walk, and an adaptive proposal that is frozen after tuning."""
+"""Metropolis-Hastings: Luo's random walk, and an adaptive proposal that is frozen for each run of draws."""
 
 import math
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import batched
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from geobayes._backend.calls import Call
 from geobayes._backend.program import Values
+from geobayes._utils.arrays import ceil_div
 from geobayes._utils.errors import InputError
-from geobayes._utils.workers import cores
+from geobayes._utils.workers import side_by_side
 from geobayes.inference.diagnostics import MIN_ESS, diagnose, failures
-from geobayes.inference.metropolis_loop import advance_chain
+from geobayes.inference.metropolis_loop import advance_chains
 from geobayes.inference.proposal import MAX_FOR_MIXTURE, Mixture
 from geobayes.inference.settings import Metropolis
 
@@ -34,15 +35,16 @@ _TUNING_JUMP_SHARE = 0.5
 _JUMP_SHARE_PER_ACCEPTANCE = 5
 _MIN_JUMP_SHARE = 0.1
 _MAX_JUMP_SHARE = 0.85
-_MAX_JUMP_SHARE_OF_MIXTURE = 0.7
+_MAX_JUMP_SHARE_OF_MIXTURE = 0.5
 
-MAX_RUNS = 8  # of `draws` x `thin` steps, after tuning
-_NEARLY_R_HAT = 1.1
+RUNS = (1, 2, 3, 4, 6, 9, 13, 20)  # of `draws` x `thin` steps, after each of which the chains are judged
+_NEARLY_R_HAT = 1.3
+_CLOUD_REMEMBERED = 2000  # points of tuning
 _MIN_TO_RUN_ON = 2 * MIN_ESS  # draws; fewer could hardly pass, however far apart they were
 
 
 class _Draws(NamedTuple):
-    """Of one chain, or with a leading axis of chains. `acceptance` is over the steps since the draw before."""
+    """By chain and draw. `acceptance` is over the steps since the draw before."""
 
     points: np.ndarray
     log_density: np.ndarray
@@ -53,7 +55,6 @@ class _Draws(NamedTuple):
 class _Chain:
     """It proposes in the frame of `centre` and the Cholesky `factor`: by a `step` of a walk, or by a jump."""
 
-    density: Call
     rng: np.random.Generator
     point: np.ndarray
     factor: np.ndarray
@@ -63,28 +64,8 @@ class _Chain:
     jump_share: float = 0.0
     jump_acceptance: float = 0.0
 
-    def advance(self, draws: int, thin: int, target_acceptance: float = 0.0) -> _Draws:
-        centre = self.point if self.centre is None else self.centre
-        white = np.linalg.solve(self.factor, self.point - centre)
-        kept = _Draws(np.empty((draws, len(white))), np.zeros(draws), np.zeros(draws))
-        self.step, self.jump_acceptance = advance_chain(
-            self.density.address,
-            self.density.table,
-            self.density.lanes,
-            self.rng,
-            white,
-            centre,
-            self.factor,
-            tuple(self.mixture),
-            self.step,
-            self.jump_share,
-            target_acceptance,
-            thin,
-            *kept,
-        )
-        self.density.check()
-        self.point = kept.points[-1]
-        return kept
+    def frame_centre(self) -> np.ndarray:
+        return self.point if self.centre is None else self.centre
 
     def learn_shape(self, points: np.ndarray, moves: float) -> bool:
         """Whether `points`, among which the chain moved `moves` times, were enough to learn from."""
@@ -103,6 +84,10 @@ class _Chain:
         self.step = _BEST_STEP / math.sqrt(size)
         return True
 
+    def fit_mixture(self, points: np.ndarray) -> None:
+        white = (points - self.frame_centre()) @ np.linalg.inv(self.factor).T
+        self.mixture = Mixture.fitted(white, self.rng)
+
     def copy_proposal(self, other: Self) -> None:
         self.centre = other.centre
         self.factor = other.factor
@@ -113,7 +98,7 @@ class _Chain:
 def prepare(density: Call, start: np.ndarray) -> None:
     """Compile the loop by taking one step, so that timing the sampler leaves that out."""
     size = len(start)
-    _Chain(density, np.random.default_rng(0), start, np.eye(size), 1.0, Mixture.standard(size)).advance(1, 1)
+    _advance(density, [_Chain(np.random.default_rng(0), start, np.eye(size), 1.0, Mixture.standard(size))], 1, 1)
 
 
 def sample(
@@ -133,17 +118,16 @@ def sample(
     factor, step = _first_proposal(size, prior, shape, settings)
     # Each chain has its own generator, so the result is the same on any number of cores.
     chains = [
-        _Chain(density, generator, start, factor, step, Mixture.standard(size))
+        _Chain(generator, start, factor, step, Mixture.standard(size))
         for generator, start in zip(rng.spawn(len(starts)), starts, strict=True)
     ]
-    with ThreadPoolExecutor(cores()) as pool:  # the compiled loop releases the interpreter's lock
-        if settings.proposal == "adaptive":
-            _adapt(pool, chains, settings.tune or 0)
-            kept = _until_converged(pool, chains, settings.draws, thin)
-        else:
-            if settings.tune:
-                _advance(pool, chains, 1, settings.tune)
-            kept = _advance(pool, chains, settings.draws, thin)
+    if settings.proposal == "adaptive":
+        cloud = _adapt(density, chains, settings.tune or 0)
+        kept = _until_converged(density, chains, settings.draws, thin, cloud)
+    else:
+        if settings.tune:
+            _advance(density, chains, 1, settings.tune)
+        kept = _advance(density, chains, settings.draws, thin)
     never_diverging = np.zeros(kept.log_density.shape, bool)
     return kept.points, {"lp": kept.log_density, "acceptance_rate": kept.acceptance, "diverging": never_diverging}
 
@@ -165,23 +149,69 @@ def _first_proposal(
     return np.diag(np.sqrt(np.fmin(np.diag(prior), 1.0))), step
 
 
-def _advance(pool: Executor, chains: list[_Chain], draws: int, thin: int, target_acceptance: float = 0.0) -> _Draws:
-    by_chain = pool.map(lambda chain: chain.advance(draws, thin, target_acceptance), chains)
-    return _Draws(*map(np.stack, zip(*by_chain, strict=True)))
+def _advance(density: Call, chains: list[_Chain], draws: int, thin: int, target_acceptance: float = 0.0) -> _Draws:
+    """Chains share a call of the kernel where it has two lanes for each."""
+
+    def advance_together(team: tuple[_Chain, ...]) -> _Draws:
+        lead = team[0]
+        centres = np.array([chain.frame_centre() for chain in team])
+        factors = np.array([chain.factor for chain in team])
+        whites = np.array([np.linalg.solve(chain.factor, chain.point - chain.frame_centre()) for chain in team])
+        steps = np.array([chain.step for chain in team])
+        kept = _Draws(np.empty((len(team), draws, whites.shape[1])), *np.zeros((2, len(team), draws)))
+        jump_acceptance = advance_chains(
+            density.address,
+            density.table,
+            density.lanes,
+            lead.rng,
+            whites,
+            (centres, factors),
+            tuple(lead.mixture),
+            steps,
+            lead.jump_share,
+            target_acceptance,
+            thin,
+            tuple(kept),
+        )
+        density.check()
+        for chain, points, step in zip(team, kept.points, steps.tolist(), strict=True):
+            chain.point = points[-1]
+            chain.step = step
+            chain.jump_acceptance = jump_acceptance
+        return kept
+
+    teams = list(batched(chains, max(density.lanes // 2, 1)))
+    return _Draws(*map(np.concatenate, zip(*side_by_side(advance_together, teams), strict=True)))
 
 
-def _until_converged(pool: Executor, chains: list[_Chain], draws: int, thin: int) -> _Draws:
-    """Chains that fall a little short of converging go on as they are, and keep as many draws, further apart.
+def _until_converged(density: Call, chains: list[_Chain], draws: int, thin: int, cloud: np.ndarray) -> _Draws:
+    """Chains that fall short of converging go on, and keep as many draws, further apart.
 
-    That costs far less than a second attempt, which tunes again.
+    That costs far less than a second attempt. They mostly fall short because one has stuck in a corner that tuning
+    missed, so the proposal first learns again, from the `cloud` of tuning and from the draws so far.
     """
-    runs = [_advance(pool, chains, draws, thin)]
+    runs = [_advance(density, chains, draws, thin)]
     kept = runs[0]
-    while len(runs) < MAX_RUNS and _is_nearly_converged(kept.points):
-        runs.append(_advance(pool, chains, draws, thin))
-        spaced = slice(len(runs) - 1, None, len(runs))
+    for count in RUNS[1:]:
+        if not _is_nearly_converged(kept.points):
+            break
+        _learn_again(chains, cloud, np.concatenate([run.points for run in runs], axis=1))
+        runs += [_advance(density, chains, draws, thin) for _ in range(count - len(runs))]
+        spaced = slice(count - 1, None, count)
         kept = _Draws(*(np.concatenate(part, axis=1)[:, spaced] for part in zip(*runs, strict=True)))
     return kept
+
+
+def _learn_again(chains: list[_Chain], cloud: np.ndarray, drawn: np.ndarray) -> None:
+    """Each chain keeps its step and its share of jumps."""
+    lead = chains[0]
+    if not lead.jump_share:
+        return
+    drawn = drawn.reshape(-1, drawn.shape[-1])
+    points = np.concatenate([cloud[:: ceil_div(len(cloud), _CLOUD_REMEMBERED)], drawn])
+    lead.fit_mixture(points)
+    for chain in chains:
+        chain.mixture = lead.mixture
 
 
 def _is_nearly_converged(points: np.ndarray) -> bool:
@@ -195,10 +225,11 @@ def _is_nearly_converged(points: np.ndarray) -> bool:
     return bool(failures(mixing, divergences=0))
 
 
-def _adapt(pool: Executor, chains: list[_Chain], steps: int) -> None:
+def _adapt(density: Call, chains: list[_Chain], steps: int) -> np.ndarray:
     """Learn the posterior's centre and covariance in growing windows, and how often to jump by them.
 
-    Chains learn alone while they find the posterior, and then from each other's points as well.
+    Chains learn alone while they find the posterior, and then from each other's points as well. Returns the
+    points that they last learnt from.
     """
     size = len(chains[0].point)
     cloud = np.empty((0, size))
@@ -206,7 +237,7 @@ def _adapt(pool: Executor, chains: list[_Chain], steps: int) -> None:
         if not length:
             continue
         thin = math.ceil(length / _KEPT_IN_TUNING)
-        draws = _advance(pool, chains, length // thin, thin, _BEST_ACCEPTANCE + _MORE_IN_ONE_DIMENSION / size)
+        draws = _advance(density, chains, length // thin, thin, _BEST_ACCEPTANCE + _MORE_IN_ONE_DIMENSION / size)
         moves = draws.acceptance.sum(axis=1) * thin
         jump_acceptance = float(np.mean([chain.jump_acceptance for chain in chains]))
         if window < _FIRST_POOLED:
@@ -218,6 +249,7 @@ def _adapt(pool: Executor, chains: list[_Chain], steps: int) -> None:
             _learn_together(chains, cloud, moves.sum(), jump_acceptance)
         elif chains[0].jump_share:
             _settle_jump_share(chains, jump_acceptance)
+    return cloud
 
 
 def _learn_together(chains: list[_Chain], cloud: np.ndarray, moves: float, jump_acceptance: float) -> None:
@@ -226,8 +258,7 @@ def _learn_together(chains: list[_Chain], cloud: np.ndarray, moves: float, jump_
         return
     needs_mixture = jump_acceptance < _GOOD_JUMPS or len(lead.mixture.weights) > 1
     if lead.jump_share and needs_mixture:
-        white_cloud = np.linalg.solve(lead.factor, (cloud - cloud.mean(axis=0)).T).T
-        lead.mixture = Mixture.fitted(white_cloud, lead.rng)
+        lead.fit_mixture(cloud)
     for chain in chains:
         chain.copy_proposal(lead)
         chain.jump_share = _TUNING_JUMP_SHARE

@@ -1,4 +1,4 @@
-"""The compiled loop of one Metropolis-Hastings chain. A `mixture` is a `proposal.Mixture`, as a plain tuple.
+"""The compiled loop of Metropolis-Hastings chains. A `mixture` is a `proposal.Mixture`, as a plain tuple.
 
 Numba's cache watches one file for changes, which is why the loop and its proposals stand together here.
 """
@@ -11,170 +11,211 @@ from geobayes._backend.calls import values_at
 from geobayes._backend.jit import njit
 
 DEGREES = 6  # of freedom, of the independence proposal's Student t
+WALK, JUMP, PARTIAL_JUMP = range(3)  # the kinds of step
+
 # Where the shape needs a mixture, there are also corners that only short steps get out of.
 _SHORT_STEP = 0.3
 _SHORT_STEP_SHARE = 0.5
-_WALKS_AHEAD = 3  # of a call's lanes, where jumps can fill the rest
+_PARTIAL_SHARE = 0.7  # of the steps that are not jumps
+_LEAST_REACH = 0.15  # of a partial jump; a whole one has a reach of 1
+_MOST_REACH = 0.65
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _squared_distance(white: np.ndarray, centres: np.ndarray, inverses: np.ndarray, part: int) -> float:
+    total = 0.0
+    for i in range(white.size):
+        score = 0.0
+        for j in range(i + 1):
+            score += inverses[part, i, j] * (white[j] - centres[part, j])
+        total += score * score
+    return total
 
 
 @njit(cache=True, nogil=True)
-def _jump_log_density(white: np.ndarray, weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray) -> float:
-    """Of a mixture of Student t distributions, less a constant."""
-    total = -np.inf
+def _jump_log_density(
+    white: np.ndarray, weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray, shares: np.ndarray
+) -> float:
+    """Of a mixture of Student t distributions, less a constant. Each part's share of it is put in `shares`."""
+    highest = -np.inf
     for part in range(len(weights)):
-        squared_distance = 0.0
         height = weights[part]
         for i in range(white.size):
-            score = 0.0
-            for j in range(i + 1):
-                score += inverses[part, i, j] * (white[j] - centres[part, j])
-            squared_distance += score * score
             height *= inverses[part, i, i]
-        term = np.log(height) - 0.5 * (DEGREES + white.size) * np.log1p(squared_distance / DEGREES)
-        total = max(total, term) + np.log1p(np.exp(-abs(total - term))) if part else term  # log(e^total + e^term)
-    return total
+        distance = _squared_distance(white, centres, inverses, part)
+        shares[part] = np.log(height) - 0.5 * (DEGREES + white.size) * np.log(1 + distance / DEGREES)
+        highest = max(highest, shares[part])
+    total = 0.0
+    for part in range(len(weights)):
+        shares[part] = np.exp(shares[part] - highest)
+        total += shares[part]
+    for part in range(len(weights)):
+        shares[part] /= total
+    return float(highest + np.log(total))
 
 
 @njit(cache=True, nogil=True)
 def jump_log_densities(points: np.ndarray, weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray) -> Any:
     log_densities = np.empty(len(points))
+    shares = np.empty(len(weights))
     for row in range(len(points)):
-        log_densities[row] = _jump_log_density(points[row], weights, centres, inverses)
+        log_densities[row] = _jump_log_density(points[row], weights, centres, inverses, shares)
     return log_densities
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _propose_jump(rng: Any, mixture: Any, trial: np.ndarray, student: np.ndarray) -> None:
-    """Fill `trial` with a draw from the mixture."""
-    weights, centres, factors, _ = mixture
-    chi_square = 0.0
-    for _ in range(DEGREES // 2):  # it is a sum of exponentials
-        chi_square -= 2 * np.log1p(-rng.random())
-    part = 0
-    chance = rng.random() - weights[0]
-    while chance > 0 and part < len(weights) - 1:
-        part += 1
-        chance -= weights[part]
-    for i in range(trial.size):
-        student[i] = rng.standard_normal() * np.sqrt(DEGREES / chi_square)
-        trial[i] = centres[part, i]
-        for j in range(i + 1):
-            trial[i] += factors[part, i, j] * student[j]
+def _pick(rng: Any, chances: np.ndarray) -> int:
+    picked = 0
+    left = rng.random() - chances[0]
+    while left > 0 and picked < len(chances) - 1:
+        picked += 1
+        left -= chances[picked]
+    return picked
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _propose_walk(rng: Any, step: float, takes_short_steps: bool, white: np.ndarray, trial: np.ndarray) -> None:
-    is_short = takes_short_steps and rng.random() < _SHORT_STEP_SHARE
+def _chi_square(rng: Any, degrees: int) -> float:
+    """Two degrees of freedom are an exponential variable."""
+    total = rng.standard_normal() ** 2 if degrees % 2 else 0.0
+    product = 1.0
+    for _ in range(degrees // 2):
+        product *= 1 - rng.random()
+    return float(total - 2 * np.log(product))
+
+
+@njit(cache=True, nogil=True)
+def _propose_jump(rng: Any, mixture: Any, white: np.ndarray, shares: np.ndarray, reach: float, trial: Any) -> None:
+    """Fill `trial` with a draw from the mixture; or, with a `reach` below 1, with one that stays nearer `white`.
+
+    Such a partial jump is a Crank-Nicolson step within one part (Kamatani 2018), which is picked by its `shares` at
+    `white`. Like a whole jump it leaves the mixture unchanged, so Hastings's correction is the same for both.
+    """
+    weights, centres, factors, inverses = mixture
+    is_partial = reach < 1
+    part = _pick(rng, shares if is_partial else weights)
+    distance = _squared_distance(white, centres, inverses, part) if is_partial else 0.0
+    stretch = reach * np.sqrt((DEGREES + distance) / _chi_square(rng, DEGREES + is_partial * white.size))
+    kept = np.sqrt(1 - reach * reach)
+    for i in range(white.size):
+        trial[i] = centres[part, i] + kept * (white[i] - centres[part, i])
+    for j in range(white.size):
+        student = stretch * rng.standard_normal()
+        for i in range(j, white.size):
+            trial[i] += factors[part, i, j] * student
+
+
+@njit(cache=True, nogil=True)
+def _propose(
+    rng: Any, mixture: Any, white: Any, shares: Any, step: float, jump_share: float, is_tuning: bool, trial: Any
+) -> int:
+    """Fill in `trial`. Returns the kind of step."""
+    has_corners = len(shares) > 1
+    if rng.random() < jump_share:
+        _propose_jump(rng, mixture, white, shares, 1.0, trial)
+        return JUMP
+    if has_corners and rng.random() < _PARTIAL_SHARE:
+        _propose_jump(rng, mixture, white, shares, _LEAST_REACH + (_MOST_REACH - _LEAST_REACH) * rng.random(), trial)
+        return PARTIAL_JUMP
+    is_short = has_corners and not is_tuning and rng.random() < _SHORT_STEP_SHARE
     stride = step * _SHORT_STEP if is_short else step
     for i in range(white.size):
         trial[i] = white[i] + stride * rng.standard_normal()
+    return WALK
 
 
 @njit(cache=True, nogil=True)
-def _evaluate(kernel: int, table: Any, centre: Any, factor: Any, trials: Any, points: Any, log_densities: Any) -> None:
-    """Fill in the point of each of the `trials`, and its log density."""
-    for row in range(len(trials)):
-        for i in range(len(centre)):
-            points[row, i] = centre[i]
-            for j in range(i + 1):
-                points[row, i] += factor[i, j] * trials[row, j]
-    values_at(kernel, table, points, log_densities)
+def _place(centre: np.ndarray, factor: np.ndarray, white: np.ndarray, point: np.ndarray) -> None:
+    for i in range(white.size):
+        total = centre[i]
+        for j in range(i + 1):
+            total += factor[i, j] * white[j]
+        point[i] = total
 
 
 @njit(cache=True, nogil=True)
-def advance_chain(
+def advance_chains(
     kernel: int,
     table: np.ndarray,
     lanes: int,
     rng: np.random.Generator,
-    white: np.ndarray,
-    centre: np.ndarray,
-    factor: np.ndarray,
+    whites: np.ndarray,
+    frames: tuple[np.ndarray, np.ndarray],
     mixture: Any,
-    step: float,
+    steps: np.ndarray,
     jump_share: float,
     target_acceptance: float,
     thin: int,
-    points: np.ndarray,
-    log_densities: np.ndarray,
-    acceptances: np.ndarray,
-) -> tuple[float, float]:
-    """Advance one chain, whose position is centre + factor @ white, and keep every `thin`-th step in the last three.
+    kept: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> float:
+    """Advance chains side by side, each in a lane of the kernel. Returns the acceptance rate of the jumps.
 
-    A step is, with probability `jump_share`, an independent draw of `white` from the mixture, and otherwise a normal
-    random walk of size `step`. With a `target_acceptance`, `step` is tuned towards it. Returns the final `step`, and
-    the acceptance rate of the jumps.
+    A chain is at centre + factor @ white, with its own of the `frames`. Every `thin`-th point goes into `kept`, with its
+    log density and the acceptance rate. A step is, with probability `jump_share`, an independent draw of `white` from
+    the mixture. Otherwise it is a partial jump, or a normal random walk whose size is the chain's own of `steps`. With a
+    `target_acceptance`, those are tuned towards it.
 
-    A kernel with several `lanes` is given proposals ahead of their turn. A jump does not depend on where the chain is,
-    so it waits until it is needed. Walks are from the present point, and are dropped unseen once the chain moves.
-    The chain is therefore the same as one that proposes at every step.
+    A jump does not depend on where the chain is. So any lanes to spare take jumps, which are the steps that follow.
     """
-    size = white.size
-    weights, centres, _, inverses = mixture
-    takes_short_steps = len(weights) > 1 and target_acceptance == 0
-    student = np.empty(size)
+    chains, size = whites.shape
+    centres, factors = frames
+    points, log_densities, acceptances = kept
+    weights, part_centres, _, inverses = mixture
+    at_once = lanes // chains if jump_share else 1  # steps of each chain, in one call of the kernel
+    first_jump_share = max(at_once * jump_share - (at_once - 1), 0.0)
 
-    # The proposals that wait, in the frame and as points. Jumps fill the first rows, and the latest walks follow.
-    trials = np.empty((3 * lanes, size))
-    proposals = np.empty((3 * lanes, size))
-    values = np.empty(3 * lanes)
-    jumps_waiting = next_walk = end_of_walks = 0
+    kinds = np.empty(at_once * chains, np.int64)
+    trials = np.empty((at_once * chains, size))  # the proposals, in their frames
+    proposals = np.empty((at_once * chains, size))
+    proposed_log_densities = np.empty(at_once * chains)
+    trial_shares = np.empty(len(weights))
 
-    for i in range(size):
-        trials[0, i] = white[i]
-    _evaluate(kernel, table, centre, factor, trials[:1], proposals[:1], values)
-    point = proposals[0].copy()
-    log_density = values[0]
-    log_jump_density = np.nan  # of `white`, once a jump needs it
-    walks = jumps = accepted_jumps = 0
-    for count in range(len(points) * thin):
-        is_jump = rng.random() < jump_share
-        must_propose = jumps_waiting == 0 if is_jump else next_walk == end_of_walks
-        if must_propose:
-            new_walks = 0 if is_jump else lanes
-            if jump_share and jumps_waiting < lanes and lanes > _WALKS_AHEAD:
-                new_walks = _WALKS_AHEAD
-            new = slice(jumps_waiting, jumps_waiting + lanes)
-            jumps_waiting = next_walk = new.stop - new_walks
-            end_of_walks = new.stop
-            for row in range(new.start, new.stop):
-                if row < jumps_waiting:
-                    _propose_jump(rng, mixture, trials[row], student)
-                else:
-                    _propose_walk(rng, step, takes_short_steps, white, trials[row])
-            _evaluate(kernel, table, centre, factor, trials[new], proposals[new], values[new])
+    point = np.empty((chains, size))
+    log_density = np.empty(chains)
+    jump_log_density = np.empty(chains)
+    shares = np.empty((chains, len(weights)))
+    for chain in range(chains):
+        _place(centres[chain], factors[chain], whites[chain], point[chain])
+        jump_log_density[chain] = _jump_log_density(whites[chain], weights, part_centres, inverses, shares[chain])
+    values_at(kernel, table, point, log_density)
 
-        hastings = 0.0
-        log_trial_jump_density = np.nan
-        if is_jump:
-            jumps_waiting -= 1
-            turn = jumps_waiting
-            if np.isnan(log_jump_density):
-                log_jump_density = _jump_log_density(white, weights, centres, inverses)
-            log_trial_jump_density = _jump_log_density(trials[turn], weights, centres, inverses)
-            hastings = log_jump_density - log_trial_jump_density
-        else:
-            turn = next_walk
-            next_walk += 1
+    walks = np.zeros(chains)
+    jumps = accepted_jumps = 0
+    for count in range(points.shape[1] * thin):
+        turn = count % at_once
+        if turn == 0:
+            for lane in range(at_once * chains):
+                chain = lane % chains
+                share = first_jump_share if lane < chains else 1.0
+                is_tuning = target_acceptance > 0
+                kinds[lane] = _propose(
+                    rng, mixture, whites[chain], shares[chain], steps[chain], share, is_tuning, trials[lane]
+                )
+                _place(centres[chain], factors[chain], trials[lane], proposals[lane])
+            values_at(kernel, table, proposals, proposed_log_densities)
 
-        is_accepted = np.log1p(-rng.random()) < values[turn] - log_density + hastings
-        if is_accepted:
-            log_density = values[turn]
-            log_jump_density = log_trial_jump_density
-            next_walk = end_of_walks
+        for chain in range(chains):
+            lane = turn * chains + chain
+            of_trial = _jump_log_density(trials[lane], weights, part_centres, inverses, trial_shares) if jump_share else 0
+            hastings = 0.0 if kinds[lane] == WALK else jump_log_density[chain] - of_trial
+            is_accepted = np.log(1 - rng.random()) < proposed_log_densities[lane] - log_density[chain] + hastings
+            if is_accepted:
+                log_density[chain] = proposed_log_densities[lane]
+                jump_log_density[chain] = of_trial
+                for i in range(size):
+                    whites[chain, i] = trials[lane, i]
+                    point[chain, i] = proposals[lane, i]
+                for part in range(len(weights)):
+                    shares[chain, part] = trial_shares[part]
+
+            if kinds[lane] == JUMP:
+                jumps += 1
+                accepted_jumps += is_accepted
+            elif kinds[lane] == WALK and target_acceptance > 0:  # Robbins and Monro's recursion
+                walks[chain] += 1
+                steps[chain] *= np.exp((is_accepted - target_acceptance) / np.sqrt(walks[chain]))
+            row = count // thin
+            log_densities[chain, row] = log_density[chain]
+            acceptances[chain, row] += is_accepted / thin
             for i in range(size):
-                white[i] = trials[turn, i]
-                point[i] = proposals[turn, i]
-
-        if is_jump:
-            jumps += 1
-            accepted_jumps += is_accepted
-        elif target_acceptance > 0:  # Robbins and Monro's recursion
-            walks += 1
-            step *= np.exp((is_accepted - target_acceptance) / np.sqrt(walks))
-        row = count // thin
-        log_densities[row] = log_density
-        acceptances[row] += is_accepted / thin
-        for i in range(size):
-            points[row, i] = point[i]
-    return step, accepted_jumps / max(jumps, 1)
+                points[chain, row, i] = point[chain, i]
+    return accepted_jumps / max(jumps, 1)

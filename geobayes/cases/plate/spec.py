@@ -50,7 +50,7 @@ class PlateSoil(Spec):
 
 def _sampler(given: object) -> Sampler:
     """A plate's readings leave several of its unknowns near their priors, so it needs less tuning than their number."""
-    return usual_sampler(given, tune=10_000, thin=15)
+    return usual_sampler(given, tune=3000, thin=10)
 
 
 class Plate(SettlementCase):
