@@ -11,6 +11,7 @@ from typing import Any
 import numba
 
 from geobayes._backend import internals
+from geobayes._utils import compiling
 
 
 def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -42,11 +43,14 @@ def _make_cache_forgiving(cache_class: Any) -> None:
 
     def load_or_forget(cache: Any, *arguments: Any) -> Any:
         try:
-            return load(cache, *arguments)
+            found = load(cache, *arguments)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 cache.flush()
-            return None
+            found = None
+        if found is None:
+            compiling.begins()
+        return found
 
     def save_if_possible(cache: Any, *arguments: Any) -> None:
         with suppress(Exception):  # the code is compiled already, and will only be compiled again next time

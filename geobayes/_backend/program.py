@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
@@ -35,6 +36,7 @@ _MAX_BATCH = 2000
 _MAX_GRAPHS = 32  # whose compiled code is kept
 _SHAPE_WITHOUT_DRAWS = {"chain": 2, "draw": 500}  # of the points for a trace that has no variables
 _SHAPE_WITHOUT_UNKNOWNS = {"chain": 2, "draw": 10}  # any few points serve, since all are the same
+_BUILDING = threading.RLock()  # PyTensor builds and rewrites graphs for one thread at a time
 
 
 class Program:
@@ -129,22 +131,28 @@ class Program:
 
     def remembered[T](self, purpose: Hashable, work: Callable[[], T]) -> T:
         """A fact about the graph, worked out once for all programs that share it."""
-        if purpose not in self._compiled:
-            self._compiled[purpose] = work()
+        with _BUILDING:
+            if purpose not in self._compiled:
+                self._compiled[purpose] = work()
         result: T = self._compiled[purpose]
         return result
 
     def flat(self, names: Sequence[str], density: bool = False) -> tuple[list[Tensor], Tensor]:
         """Variables or extras, and then perhaps the log density, as graphs of one new vector, the point."""
-        graphs = [_tensor(each) for each in self.model.replace_rvs_by_values([self._outputs[name] for name in names])]
-        if density:
-            graphs.append(self.model.logp())
         point = pt.tensor(dtype="float64", shape=(self.size,))
         parts = {}
         for variable, where in zip(self.model.value_vars, self.groups().values(), strict=True):
             part = _part_of(point, where, self._shapes[variable.name])
             parts[variable] = variable.type.filter_variable(part.astype(variable.dtype))
-        return substituted(graphs, parts), point
+        graphs = [self._outputs[name] for name in names]
+        if self.is_standard and not density:  # with no transforms, one copy of the graphs will do
+            values = self.model.rvs_to_values
+            parts = {variable: parts.get(value, value) for variable, value in values.items()}
+        elif graphs:
+            graphs = self.model.replace_rvs_by_values(graphs)
+        if density:
+            graphs.append(self.model.logp())
+        return substituted([_tensor(each) for each in graphs], parts), point
 
     def groups(self) -> dict[str, slice]:
         """Where each free variable lies in the point."""

@@ -22,6 +22,7 @@ LANES = 8
 _REALS = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _FUSED = ("contract",)  # a product and a sum may be one instruction; nothing is reordered
+_RECIPROCAL = ("arcp",)  # divisions by one number may share its reciprocal
 _ALIGNMENT = 8  # bytes
 
 # IEEE 754 doubles
@@ -62,7 +63,7 @@ class _Lanes:
         return self.like(self.builder.fmul(self.value, self.like(other).value, flags=_FUSED))
 
     def __truediv__(self, other: Any) -> "_Lanes":
-        return self.like(self.builder.fdiv(self.value, self.like(other).value))
+        return self.like(self.builder.fdiv(self.value, self.like(other).value, flags=_RECIPROCAL))
 
     def where(self, comparison: str, other: Any, then: Any, otherwise: Any) -> "_Lanes":
         """A NaN fails every comparison."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from geobayes._utils import compiling
 from geobayes._utils.errors import GeobayesError
 
 GC_THRESHOLD = 200_000  # imports and graphs make millions of objects that all stay alive
@@ -114,15 +115,18 @@ def in_processes(work: Any, tasks: Sequence[Any], waiting: deque[int], count: in
 def processes(count: int) -> Iterator[Executor]:
     """Fresh interpreters on every platform. Unlike the standard pool, loky does not run the user's script again."""
     from loky import ProcessPoolExecutor
+    from loky.backend import get_context
 
-    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+    shared = (os.getpid(), get_context().Semaphore(1))
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=shared, env=_ONE_THREAD)
     try:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, permit: Any) -> None:
+    compiling.share_permit(permit)
     gc.set_threshold(GC_THRESHOLD)
     become_worker()
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()

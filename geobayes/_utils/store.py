@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from geobayes._utils.atomic import write_files
+from geobayes._utils.countdown import Countdown
 from geobayes._utils.workers import Local, Progress, completed, no_progress
 
 KEY_LENGTH = 32  # hexadecimal digits
@@ -49,6 +50,10 @@ class Store:
     def get(self, key: str) -> Any:
         """None if it is not there, or is damaged."""
         self.used.add(key)
+        return self.peek(key)
+
+    def peek(self, key: str) -> Any:
+        """As `get`, for a piece that need not outlast this run."""
         if not self.folder:
             return None
         try:
@@ -73,9 +78,10 @@ class Store:
         found = {key: self.get(key) for key in tasks}
         todo = [key for key, value in found.items() if value is None]
         self.progress(doing)
-        for count, (index, result) in enumerate(completed(work, [tasks[key] for key in todo], local), start=1):
+        countdown = Countdown(len(todo))
+        for index, result in completed(work, [tasks[key] for key in todo], local):
             found[todo[index]] = result if isinstance(result, Exception) else self.put(todo[index], result)
-            self.progress(f"{doing}: {count} of {len(todo)}")
+            self.progress(f"{doing}: {countdown.one_more()}")
         return found
 
     def tidy(self) -> None:

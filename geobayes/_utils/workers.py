@@ -97,7 +97,7 @@ def cores() -> int:
 
 def side_by_side[T](work: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
     """The results in order, from this process's threads. It is for short work that releases the interpreter's lock."""
-    if cores() == 1 or len(tasks) == 1:
+    if cores() == 1 or len(tasks) <= 1:
         return [work(task) for task in tasks]
     return list(_threads(cores(), os.getpid()).map(work, tasks))
 
@@ -113,9 +113,8 @@ def completed[T](
 ) -> Iterator[tuple[int, T | Exception]]:
     """Each task's index with its result, or with what it raised, as they finish.
 
-    `local` says how to use this machine. "fits" go to processes only if there are enough to repay starting them, and
-    the first is done here, so that the others find its compiled code on disk. "processes" is for work that
-    starts quickly; it is done here if there is one core, or if it cannot be pickled.
+    `local` says how to use this machine. "fits" go to processes only if there are enough to repay starting them.
+    "processes" is for work that starts quickly; it is done here if there is one core, or if it cannot be pickled.
     """
     waiting = deque(range(len(tasks)))
     chosen = (_CHOSEN.get() or _Choice()).executor
@@ -128,14 +127,13 @@ def completed[T](
         yield from pools.in_processes(work, tasks, waiting, min(cores(), len(tasks)))
     else:
         processes = min(cores(), len(tasks) // MIN_FITS_FOR_A_PROCESS) if local == "fits" else 1
-        done_here = 1 if processes > 1 else len(tasks)
-        for _ in range(done_here):
-            index = waiting.popleft()
+        if processes > 1:
+            yield from pools.in_processes(work, tasks, waiting, processes)
+        for index in waiting:
             try:
                 yield index, work(tasks[index])
             except Exception as error:
                 yield index, error
-        yield from pools.in_processes(work, tasks, waiting, processes)
 
 
 def mapped[T](work: Callable[[Any], T], tasks: Sequence[Any], local: Local = "fits") -> list[T]:

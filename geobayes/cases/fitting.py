@@ -14,6 +14,7 @@ from geobayes.cases.base import Case
 from geobayes.cases.naming import OBSERVATION, READING, labelled_draws, numbered
 from geobayes.cases.plausible import input_notices
 from geobayes.inference import checks
+from geobayes.inference.carrying import EarlierDraws
 from geobayes.inference.sampling import Run, Target, sample_posterior, simulate_prior
 from geobayes.inference.settings import Sampler
 from geobayes.records.diagnostics import Diagnostics
@@ -22,19 +23,29 @@ from geobayes.records.notices import Code, Notice
 from geobayes.records.readings import Readings
 
 
-def fit_readings(case: Case, readings: Readings[Any], sampler: Sampler, seed: int, for_user: bool = True) -> FitResult:
+def fit_readings(
+    case: Case,
+    readings: Readings[Any],
+    sampler: Sampler,
+    seed: int,
+    for_user: bool = True,
+    earlier: EarlierDraws | None = None,
+) -> FitResult:
     """A fit whose limits only its own draws have judged; `assessment` does the rest.
 
-    Unless the trace is `for_user`, a time series keeps its log likelihood given the earlier readings, which is quicker.
+    Unless the trace is `for_user`, it is not cross-validated, and a time series keeps its log likelihood given the
+    earlier readings. `earlier` draws are carried over if they can be.
     """
     with single_threaded_blas():
         plan = analysis_of(case).plan_fit(readings, sampler, seed)
-        run, prior = _draw(plan, sampler)
+        run, prior = _draw(plan, sampler, earlier)
         findings = plan.interpret(run, prior)
     groups = _trace_groups(plan, run, prior, findings)
     diagnostics = run.diagnostics
     if findings.at_readings is None or findings.at_readings.suit_checks:
-        diagnostics = checks.with_checks(diagnostics, groups, _relative_ess(run))
+        diagnostics = checks.with_predictive_checks(diagnostics, groups)
+        if for_user:
+            diagnostics = checks.with_cross_validation(diagnostics, groups, _relative_ess(run))
     if for_user and findings.at_readings and findings.at_readings.left_out:
         groups["log_likelihood"] = groups["log_likelihood"].copy(data={READING: findings.at_readings.left_out()})
         groups["log_likelihood"].attrs = {}
@@ -63,9 +74,9 @@ def fit_readings(case: Case, readings: Readings[Any], sampler: Sampler, seed: in
     )
 
 
-def _draw(plan: FitPlan, sampler: Sampler) -> tuple[Run, Run]:
+def _draw(plan: FitPlan, sampler: Sampler, earlier: EarlierDraws | None) -> tuple[Run, Run]:
     """The draws of the posterior and of the prior. Where the plan lacks one, the other stands for it."""
-    posterior = sample_posterior(plan.posterior, sampler) if plan.posterior else None
+    posterior = sample_posterior(replace(plan.posterior, earlier=earlier), sampler) if plan.posterior else None
     prior = simulate_prior(plan.prior, sampler) if isinstance(plan.prior, Target) else plan.prior
     either = posterior or prior
     assert either is not None

@@ -232,7 +232,7 @@ class Reporter[C: Case]:
             Bullets([*self.assumptions(), *(f"Added to the PyMC model: {line}" for line in added)]),
             input_table(self.case),
             *reading_tables.account_blocks(readings.source, readings.account),
-            *reading_tables.reading_blocks(readings.source, self.reading_table()),
+            *reading_tables.reading_blocks(readings.source, self.reading_table(), len(readings.rows)),
         ]
         return Section("Inputs and assumptions", blocks)
 

@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from geobayes._utils import compiling
 from geobayes._utils.workers import Progress, no_progress
 from geobayes.cases.assessment import with_limits
 from geobayes.cases.base import Case
 from geobayes.cases.fitting import fit_readings
 from geobayes.cases.reader import reader_of
 from geobayes.cases.remembering import one_question
+from geobayes.inference.carrying import EarlierDraws
 from geobayes.inference.settings import Sampler, check_seed
 from geobayes.records.fits import FitResult
 from geobayes.records.readings import Readings
@@ -25,11 +27,13 @@ def fit_once(
     limits: bool = True,
     sweeps: bool = True,
     for_user: bool = True,
+    earlier: EarlierDraws | None = None,
 ) -> FitResult:
-    """Without `limits`, only the fit's own draws judge them. `for_user` is as for `fit_readings`."""
+    """Without `limits`, only the fit's own draws judge them. `for_user` and `earlier` are as for `fit_readings`."""
     check_seed(seed)
-    fit = fit_readings(case, readings, sampler, int(seed), for_user)
-    return with_limits(case, fit, sweeps) if limits else fit
+    with compiling.announced():
+        fit = fit_readings(case, readings, sampler, int(seed), for_user, earlier)
+        return with_limits(case, fit, sweeps) if limits else fit
 
 
 @one_question()
@@ -43,6 +47,6 @@ def fit_stages(
     cuts = reader.stage_cuts(readings)
     fits = []
     for stage, cut in enumerate([-math.inf, *cuts]):
-        progress(f"Updating after stage {stage} of {len(cuts)}" if stage > 1 else "Compiling the model")
+        progress(f"Updating after stage {stage} of {len(cuts)}" if stage > 1 else "Building the model")
         fits.append(fit_once(case, readings.until(cut), sampler, seed, sweeps=stage == len(cuts)))
     return fits

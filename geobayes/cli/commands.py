@@ -268,4 +268,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console cannot show every title
-    app(prog_name="geobayes")
+    try:
+        app(prog_name="geobayes")
+    finally:
+        gc.freeze()  # or Python would spend a second on searching all its objects for garbage, only to exit

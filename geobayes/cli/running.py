@@ -83,7 +83,7 @@ def print_history(history: History, out: Path, as_json: bool) -> None:
 def _update_case(
     case: Case, readings: Readings[Any], sampler: Sampler, seed: int, out: Path, in_stages: bool
 ) -> History:
-    with terminal.progress("Compiling and sampling") as progress:
+    with terminal.progress("Sampling") as progress:
         from geobayes.api.results import history_of
         from geobayes.cases.updating import fit_once, fit_stages
 

@@ -26,8 +26,8 @@ _MIN_KNOT_GAP = 0.05  # sd; counts can have no spread between two quantiles
 _CONSTANT = 1e-9  # a log likelihood that varies less than this depends on nothing uncertain
 
 
-def with_checks(diagnostics: Diagnostics, groups: Mapping[str, xr.Dataset], relative_ess: float) -> Diagnostics:
-    """The diagnostics with every check that the trace's groups allow."""
+def with_predictive_checks(diagnostics: Diagnostics, groups: Mapping[str, xr.Dataset]) -> Diagnostics:
+    """The diagnostics with those that the trace's groups allow."""
     if "observed_data" not in groups:
         return diagnostics
     observed = dict(elements(groups["observed_data"]))
@@ -39,8 +39,13 @@ def with_checks(diagnostics: Diagnostics, groups: Mapping[str, xr.Dataset], rela
         diagnostics,
         prior_predictive=predictive("prior_predictive"),
         posterior_predictive=predictive("posterior_predictive"),
-        loo=_cross_validation(groups["log_likelihood"], relative_ess),
     )
+
+
+def with_cross_validation(diagnostics: Diagnostics, groups: Mapping[str, xr.Dataset], relative_ess: float) -> Diagnostics:
+    if "observed_data" not in groups:
+        return diagnostics
+    return replace(diagnostics, loo=_cross_validation(groups["log_likelihood"], relative_ess))
 
 
 def failed_checks(diagnostics: Diagnostics) -> list[Notice]:

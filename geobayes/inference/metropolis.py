@@ -1,7 +1,7 @@
 """Metropolis-Hastings: Luo's random walk, and an adaptive proposal that is frozen for each run of draws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import batched
 from typing import NamedTuple, Self
 
@@ -14,8 +14,8 @@ from geobayes._utils.errors import InputError
 from geobayes._utils.workers import side_by_side
 from geobayes.inference.diagnostics import MIN_ESS, diagnose, failures
 from geobayes.inference.metropolis_loop import advance_chains
-from geobayes.inference.proposal import MAX_FOR_MIXTURE, Mixture
-from geobayes.inference.settings import Metropolis
+from geobayes.inference.proposal import Mixture
+from geobayes.inference.settings import MAX_FOR_MIXTURE, Metropolis
 
 # A random walk on a normal mixes best with steps of 2.38 / sqrt(size) sd, of which 0.234 are accepted in many
 # dimensions and 0.44 in one (Gelman, Roberts & Gilks 1996).
@@ -49,6 +49,10 @@ class _Draws(NamedTuple):
     points: np.ndarray
     log_density: np.ndarray
     acceptance: np.ndarray
+
+    def statistics(self) -> Values:
+        never_diverging = np.zeros(self.log_density.shape, bool)
+        return {"lp": self.log_density, "acceptance_rate": self.acceptance, "diverging": never_diverging}
 
 
 @dataclass
@@ -128,8 +132,20 @@ def sample(
         if settings.tune:
             _advance(density, chains, 1, settings.tune)
         kept = _advance(density, chains, settings.draws, thin)
-    never_diverging = np.zeros(kept.log_density.shape, bool)
-    return kept.points, {"lp": kept.log_density, "acceptance_rate": kept.acceptance, "diverging": never_diverging}
+    return kept.points, kept.statistics()
+
+
+def moved(density: Call, draws: np.ndarray, steps: int, rng: np.random.Generator) -> tuple[np.ndarray, Values]:
+    """The posterior's `draws` (chain, draw, size), each after some `steps` of its own; and their statistics."""
+    cloud = draws.reshape(-1, draws.shape[-1])
+    size = cloud.shape[1]
+    lead = _Chain(rng, cloud[0], np.eye(size), 1.0, Mixture.standard(size), jump_share=_MAX_JUMP_SHARE_OF_MIXTURE)
+    lead.learn_shape(cloud, moves=len(cloud))
+    lead.fit_mixture(cloud)
+    starts = zip(rng.spawn(len(cloud)), cloud, strict=True)
+    ends = _advance(density, [replace(lead, rng=own, point=point) for own, point in starts], 1, steps)
+    kept = _Draws(ends.points.reshape(draws.shape), *(each.reshape(draws.shape[:2]) for each in ends[1:]))
+    return kept.points, kept.statistics()
 
 
 def _first_proposal(
@@ -219,10 +235,11 @@ def _is_nearly_converged(points: np.ndarray) -> bool:
     chains, draws, size = points.shape
     if chains * draws < _MIN_TO_RUN_ON or size > MAX_FOR_MIXTURE:
         return False
-    mixing = {str(index): diagnose(points[..., index]) for index in range(size)}
-    if any(each.r_hat is None or each.r_hat > _NEARLY_R_HAT for each in mixing.values()):
-        return False
-    return bool(failures(mixing, divergences=0))
+    for unknown in np.moveaxis(points, -1, 0):
+        mixing = diagnose(unknown)
+        if mixing.r_hat is None or failures({"": mixing}, divergences=0):
+            return mixing.r_hat is not None and mixing.r_hat <= _NEARLY_R_HAT
+    return False
 
 
 def _adapt(density: Call, chains: list[_Chain], steps: int) -> np.ndarray:

@@ -6,13 +6,13 @@ import numpy as np
 
 from geobayes._utils.arrays import ceil_div
 from geobayes.inference.metropolis_loop import DEGREES, jump_log_densities
+from geobayes.inference.settings import MAX_FOR_MIXTURE
 
 PARTS = 6
 BROAD_SHARE = 0.25  # the weight that stays on the one broad part, which covers whatever the others miss
-MAX_FOR_MIXTURE = 20  # unknowns; with more, points cannot show a shape
-_MAX_POINTS = 4000
+_MAX_POINTS = 3000
 _ADDED_VARIANCE = 0.05
-_ITERATIONS = 12
+_ITERATIONS = 11
 _FITTING_DEGREES = 4 * DEGREES  # parts are fitted with lighter tails than they propose with
 
 
@@ -44,11 +44,12 @@ class Mixture(NamedTuple):
         """For `points` of zero mean and unit covariance: the standard part, and others by expectation-maximisation."""
         points = points[:: ceil_div(len(points), _MAX_POINTS)]
         seeds = points[rng.choice(len(points), PARTS)]
-        nearest_seed = ((points[:, None] - seeds) ** 2).sum(axis=2).argmin(axis=1)
+        nearest_seed = ((seeds**2).sum(axis=1) - 2 * points @ seeds.T).argmin(axis=1)
         memberships = np.eye(PARTS)[nearest_seed].T
+        products = _products(points)
+        parts = _parts_for(products, memberships, points.shape[1])
         for _ in range(_ITERATIONS):
-            parts = _parts_for(points, memberships)
-            memberships = _memberships_in(parts, points)
+            parts = _parts_for(products, _memberships_in(parts, products), points.shape[1])
         # Light parts get more than their share, since they are the tails and modes that a chain would stick in.
         weights = (1 - BROAD_SHARE) * np.sqrt(parts.weights) / np.sqrt(parts.weights).sum()
         broad = cls.standard(points.shape[1])._replace(weights=np.array([BROAD_SHARE]))
@@ -81,24 +82,39 @@ def _joined(first: Mixture, second: Mixture) -> Mixture:
     return Mixture(*map(np.concatenate, zip(first, second, strict=True)))
 
 
-def _parts_for(points: np.ndarray, memberships: np.ndarray) -> Mixture:
+def _products(points: np.ndarray) -> np.ndarray:
+    """(point, term): the upper triangle of y y^T, where y is the point followed by 1.
+
+    A part's moments are sums of these, and its squared distances are linear in them, so each step is one product.
+    """
+    padded = np.c_[points, np.ones(len(points))]
+    rows, columns = np.triu_indices(padded.shape[1])
+    return padded[:, rows] * padded[:, columns]
+
+
+def _parts_for(products: np.ndarray, memberships: np.ndarray, size: int) -> Mixture:
     """The maximisation step, from `memberships` (part, point). The weights are counts of points."""
-    size = points.shape[1]
-    counts = memberships.sum(axis=1) + 1e-9
-    centres = memberships @ points / counts[:, None]
-    deviations = points - centres[:, None]
+    rows, columns = np.triu_indices(size + 1)
+    sums = np.empty((len(memberships), size + 1, size + 1))
+    sums[:, rows, columns] = sums[:, columns, rows] = memberships @ products
+    counts = sums[:, size, size] + 1e-9
+    centres = sums[:, size, :size] / counts[:, None]
+    scatter = sums[:, :size, :size] - counts[:, None, None] * centres[:, :, None] * centres[:, None, :]
     # A few imagined points of the whole cloud keep a small part from collapsing.
-    scatter = (deviations * memberships[..., None]).transpose(0, 2, 1) @ deviations + size * np.eye(size)
-    factors = np.linalg.cholesky(scatter / (counts + size)[:, None, None])
+    factors = np.linalg.cholesky((scatter + size * np.eye(size)) / (counts + size)[:, None, None])
     return Mixture(counts, centres, factors, np.linalg.inv(factors))
 
 
-def _memberships_in(parts: Mixture, points: np.ndarray) -> np.ndarray:
+def _memberships_in(parts: Mixture, products: np.ndarray) -> np.ndarray:
     """The expectation step."""
-    deviations = points - parts.centres[:, None]
-    squared_distances = ((deviations @ parts.inverses.transpose(0, 2, 1)) ** 2).sum(axis=2)
+    size = parts.centres.shape[1]
+    to_scores = np.concatenate([parts.inverses, -parts.inverses @ parts.centres[..., None]], axis=2)  # of y
+    quadratic_forms = to_scores.transpose(0, 2, 1) @ to_scores
+    rows, columns = np.triu_indices(size + 1)
+    squared_distances = (quadratic_forms[:, rows, columns] * np.where(rows == columns, 1, 2)) @ products.T
+
     log_heights = np.log(parts.weights) + np.log(np.diagonal(parts.inverses, axis1=1, axis2=2)).sum(axis=1)
-    log_shapes = 0.5 * (_FITTING_DEGREES + points.shape[1]) * np.log1p(squared_distances / _FITTING_DEGREES)
+    log_shapes = 0.5 * (_FITTING_DEGREES + size) * np.log(1 + squared_distances / _FITTING_DEGREES)
     log_densities = log_heights[:, None] - log_shapes
     memberships = np.exp(log_densities - log_densities.max(axis=0))
     return memberships / memberships.sum(axis=0)

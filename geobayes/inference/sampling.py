@@ -11,6 +11,7 @@ import xarray as xr
 from geobayes._backend.program import Program, Values
 from geobayes._utils.errors import GeobayesError
 from geobayes.inference import metropolis
+from geobayes.inference.carrying import EarlierDraws, carried_over
 from geobayes.inference.diagnostics import describe, diagnose, elements, failures
 from geobayes.inference.settings import NUTS, Metropolis, Sampler
 from geobayes.inference.starts import peak, prior_covariance, starting_points
@@ -27,7 +28,8 @@ class Target:
     """What to draw from. `parameters` are the variables to summarise.
 
     `noise_size` is how many fresh standard normals the program's extras take for each draw. If a user has `extended`
-    the program's model, theirs is sampled, and the program is run at those draws.
+    the program's model, theirs is sampled, and the program is run at those draws. `earlier` draws, of nearly the same
+    posterior, are carried over if they can be.
     """
 
     program: Program
@@ -35,6 +37,7 @@ class Target:
     rng: np.random.Generator
     noise_size: int = 0
     extended: Program | None = None
+    earlier: EarlierDraws | None = None
 
     @property
     def sampled(self) -> Program:
@@ -65,13 +68,15 @@ def sample_posterior(target: Target, settings: Sampler) -> Run:
         return simulate_prior(target, settings)
     if isinstance(settings, Metropolis):
         settings = settings.sized(target.sampled.size)
+        carried = _carried_over(target, settings)
+        if carried and not carried.diagnostics.failures:
+            return carried
     for attempt in range(1, ATTEMPTS + 1):
         chains = run_chains(target.sampled, settings, target.rng)
         run = _judged(target, chains, settings, attempt)
         if not run.diagnostics.failures:
             break
         settings = settings.harder()
-    run.sample_stats.attrs["sampling_time"] = chains.seconds
     return run
 
 
@@ -112,6 +117,14 @@ def run_chains(program: Program, settings: Sampler, rng: np.random.Generator) ->
     return Chains(points, stats, time.perf_counter() - began)
 
 
+def _carried_over(target: Target, settings: Metropolis) -> Run | None:
+    if target.earlier is None:
+        return None
+    began = time.perf_counter()
+    drawn = carried_over(target.sampled.density(gradient=False), target.earlier, settings, target.rng)
+    return drawn and _judged(target, Chains(*drawn, time.perf_counter() - began), settings, attempt=1)
+
+
 def _judged(target: Target, chains: Chains, settings: Sampler, attempt: int) -> Run:
     diagnostics = Diagnostics(
         sampler=settings.method,
@@ -122,6 +135,7 @@ def _judged(target: Target, chains: Chains, settings: Sampler, attempt: int) -> 
         failures=[],
     )
     run = _evaluated(target, chains.points, chains.stats, diagnostics)
+    run.sample_stats.attrs["sampling_time"] = chains.seconds
     faults = failures({label: each.mixing for label, each in run.parameters.items()}, diagnostics.divergences)
     if (np.ptp(chains.points, axis=1) == 0).any():
         faults.insert(0, "a chain never moved")

@@ -16,6 +16,8 @@ _MORE_DRAWS = 2
 _MORE_THINNING = 4
 _CAREFUL_ACCEPTANCE = 0.98
 
+MAX_FOR_MIXTURE = 20  # unknowns; with more, points cannot show a shape
+
 LUO_SCALE = 3.0
 LUO_BURN_IN = 1000
 _MIN_TUNING = 2000
@@ -48,9 +50,9 @@ class NUTS(_Chains):
 class Metropolis(_Chains):
     """Metropolis-Hastings. Each chain discards `tune` steps, then keeps `draws` draws, one in every `thin` steps.
 
-    The "adaptive" proposal is learnt during `tune` and then frozen. The "random_walk" is Luo's (2011, chapter VI):
+    The "adaptive" proposal is learnt during `tune`. The "random_walk" is Luo's (2011, chapter VI):
     its covariance is `scale` (3) times the prior's, and `tune` is its burn-in. `tune` and `thin` default to values
-    that grow with the number of unknowns. Adaptive chains that nearly converge run on, for up to 8 times the steps.
+    that grow with the number of unknowns. Adaptive chains that nearly converge run on, for up to 20 times the steps.
     """
 
     method: Literal["metropolis"] = "metropolis"
@@ -69,8 +71,10 @@ class Metropolis(_Chains):
         """These settings with every default filled in."""
         defaults: dict[str, float]
         if self.proposal == "adaptive":
-            tune = max(_MIN_TUNING, min(_TUNING_PER_COVARIANCE * unknowns**2, _MAX_TUNING))
-            defaults = {"tune": tune, "thin": max(4, unknowns + 1)}
+            can_run_on = unknowns <= MAX_FOR_MIXTURE  # so the first run may be short
+            tune = (_TUNING_PER_COVARIANCE // 4 if can_run_on else _TUNING_PER_COVARIANCE) * unknowns**2
+            thin = (unknowns + 1) // 2 if can_run_on else unknowns + 1
+            defaults = {"tune": max(_MIN_TUNING, min(tune, _MAX_TUNING)), "thin": max(4, thin)}
         else:
             defaults = {"tune": LUO_BURN_IN, "thin": max(10, 4 * unknowns), "scale": LUO_SCALE}
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})

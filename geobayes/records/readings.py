@@ -1,6 +1,6 @@
 """Readings that a kind has checked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -108,19 +108,27 @@ class Readings[C: Context]:
     source: str = ""
     notices: tuple[Notice, ...] = ()
     account: FileAccount | None = field(default=None, compare=False)
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def stages(self) -> list[float]:
         """The times or stages at which something was read, in order."""
-        return sorted({reading.at for reading in self.rows})
+        return list(self.derived("stages", lambda: sorted({reading.at for reading in self.rows})))
 
     def last(self) -> float | None:
-        return max((reading.at for reading in self.rows), default=None)
+        return self.derived("last", lambda: max((reading.at for reading in self.rows), default=None))
 
     def until(self, at: float) -> Self:
         return replace(self, rows=tuple(reading for reading in self.rows if reading.at <= at))
 
     def of_series(self, name: str) -> list[Reading]:
-        return [reading for reading in self.rows if reading.series == name]
+        return list(self.derived(("series", name), lambda: [each for each in self.rows if each.series == name]))
+
+    def derived[T](self, what: Hashable, work: Callable[[], T]) -> T:
+        """Something that follows from the rows, worked out once, since a logger has a million of them."""
+        if what not in self._derived:
+            self._derived[what] = work()
+        found: T = self._derived[what]
+        return found
 
     def with_context(self, **changes: Any) -> Self:
         return replace(self, context=replace(self.context, **changes))

@@ -22,6 +22,7 @@ SAND = "#b9a37e"
 GREEN = "#2e7d4f"
 WIDTH = 8.0  # inches
 TITLE_SIZE = 9
+MAX_POINTS = 1500  # of one series; more could not be told apart
 _LEGEND_COLUMNS = 5
 _LONE_BAND = (-0.15, 0.15)  # one place alone would give a band no width
 _STYLE: Any = {
@@ -104,6 +105,15 @@ def label_axis(axes: Axes, quantity: str, unit: str) -> None:
     axes.set_ylim(min(low, 0), high)
     if "settlement" in quantity:
         axes.invert_yaxis()
+
+
+def extremes(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the points; or of a logger's, the lowest and the highest in each short run, so that every spike shows."""
+    if len(x) <= MAX_POINTS:
+        return x, y
+    runs = np.array_split(np.arange(len(x)), MAX_POINTS // 2)
+    kept = np.unique([(run[y[run].argmin()], run[y[run].argmax()]) for run in runs])
+    return x[kept], y[kept]
 
 
 def times_of(forecasts: Sequence[Forecast]) -> np.ndarray:

@@ -1,13 +1,16 @@
 """Figures of the fit itself: parameters, predictive checks and chains."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geobayes._utils.arrays import ceil_div
 from geobayes.inference.checks import reading_name
 from geobayes.inference.diagnostics import elements
 from geobayes.records.fits import FitResult
-from geobayes.reporting.drawing import BLUE, GREY, TITLE_SIZE, add_legend, new_panels, panel_grid, plain_logarithms
+from geobayes.reporting.drawing import BLUE, GREY, add_legend, new_panels, panel_grid, plain_logarithms
 from geobayes.reporting.numbers import in_words
 from geobayes.reporting.view import View
 
@@ -17,8 +20,14 @@ _BINS = 45
 _HISTOGRAM_RANGE = (0.002, 0.998)  # quantiles
 _MAX_PRIOR_REACH = 3  # widths of the posterior; a far wider prior would squeeze it into one bin
 _LOGARITHMIC_RATIO = 100  # a range wider than this gets a logarithmic axis
-_CHAIN_POINTS = 300
+_CHAIN_POINTS = 250
 _RANK_BINS = 10
+_FULL_RANK_DENSITY = 2  # fills a row; chains that mix well lie along its middle
+_ROW_HEIGHT = 0.85
+_TICKS = 5  # intervals, at most, on a histogram
+_ROW_INCHES = 1.8
+_LABEL_INCHES = 0.55  # under each histogram
+_LEGEND_INCHES = 0.4
 
 
 def parameters(view: View) -> Figure | None:
@@ -27,12 +36,23 @@ def parameters(view: View) -> Figure | None:
     if not posterior:
         return None
     label = "Posterior" if view.fit.diagnostics.was_sampled or prior else "Prior"
-    figure, panels = panel_grid(len(posterior), columns=min(len(posterior), 3), row_height=2.1)
+    figure, panels = _histogram_panels(len(posterior))
     for axes, (name, draws) in zip(panels, posterior.items(), strict=True):
         _draw_histograms(axes, draws, prior.get(name), label)
         axes.set_xlabel(name)
-    add_legend(figure)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncols=2)
     return figure
+
+
+def _histogram_panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Laid out by fixed margins, since fitting a dozen panels to their labels takes longer than drawing them."""
+    figure, panels = panel_grid(count, min(count, 3), _ROW_INCHES, _LEGEND_INCHES)
+    figure.set_layout_engine(None)
+    height = figure.get_figheight()
+    bottom = (_LEGEND_INCHES + _LABEL_INCHES) / height
+    between_rows = _LABEL_INCHES / (_ROW_INCHES - _LABEL_INCHES)
+    figure.subplots_adjust(left=0.03, right=0.97, bottom=bottom, top=0.99, wspace=0.15, hspace=between_rows)
+    return figure, panels
 
 
 def _draw_histograms(axes: Axes, draws: np.ndarray, prior: np.ndarray | None, label: str) -> None:
@@ -52,6 +72,8 @@ def _draw_histograms(axes: Axes, draws: np.ndarray, prior: np.ndarray | None, la
     if is_logarithmic:
         axes.set_xscale("log")
         plain_logarithms(axes.xaxis)
+    else:
+        axes.locator_params("x", nbins=_TICKS)
 
 
 def checks(view: View) -> Figure | None:
@@ -79,23 +101,38 @@ def checks(view: View) -> Figure | None:
 
 
 def chains(view: View) -> Figure | None:
-    """For each parameter: its chains, and each chain's share of the ranks."""
+    """A row for each parameter: its chains over their own range, and each chain's share of the ranks."""
     posterior = _parameter_draws(view.fit, "posterior")
     if not posterior or not view.fit.diagnostics.was_sampled:
         return None
-    figure, panels = new_panels(len(posterior), 2, 0.4 + 1.25 * len(posterior), sharex="col", width_ratios=[2, 1])
-    for (name, draws), left, right in zip(posterior.items(), panels[::2], panels[1::2], strict=True):
-        length = draws.shape[1]
-        shown = np.arange(0, length, max(1, length // _CHAIN_POINTS))
-        left.plot(shown, draws[:, shown].T, linewidth=0.5, alpha=0.7)
-        left.set_title(name, fontsize=TITLE_SIZE, loc="left")
-        ranks = draws.argsort(axis=None).argsort().reshape(draws.shape) / draws.size
-        for chain in ranks:
-            right.stairs(*np.histogram(chain, _RANK_BINS, (0, 1), density=True), baseline=None)
-        right.set_ylim(0, max(2, right.get_ylim()[1]))
-    panels[-2].set_xlabel("Draw")
-    panels[-1].set_xlabel("Rank among all chains")
+    figure, (left, right) = new_panels(1, 2, 0.6 + 0.8 * len(posterior), sharey=True, width_ratios=[2, 1])
+    rows = -np.arange(len(posterior))
+    draws = np.array(list(posterior.values()))  # (parameter, chain, draw)
+    shown = np.arange(0, draws.shape[2], ceil_div(draws.shape[2], _CHAIN_POINTS))
+    lowest = draws.min(axis=(1, 2))
+    highest = draws.max(axis=(1, 2))
+    ranks = draws.reshape(len(draws), -1).argsort().argsort().reshape(draws.shape) / draws[0].size
+    edges = np.linspace(0, 1, _RANK_BINS + 1)
+
+    for chain in range(draws.shape[1]):
+        heights = (draws[:, chain, shown] - lowest[:, None]) / (highest - lowest)[:, None]
+        _draw_in_rows(left, shown, heights, rows, color=f"C{chain}", linewidth=0.5, alpha=0.7)
+        densities = np.array([np.histogram(own, edges, density=True)[0] for own in ranks[:, chain]])
+        heights = np.minimum(densities / _FULL_RANK_DENSITY, 1).repeat(2, axis=1)
+        _draw_in_rows(right, edges.repeat(2)[1:-1], heights, rows, color=f"C{chain}", linewidth=1)
+
+    ranges = zip(posterior, lowest, highest, strict=True)
+    left.set_yticks(rows, [f"{name}\n{low:.3g} to {high:.3g}" for name, low, high in ranges])
+    left.set(xlabel="Draw", ylim=(rows[-1] - 0.5, 0.5))
+    right.set_xlabel("Rank among all chains")
     return figure
+
+
+def _draw_in_rows(axes: Axes, x: np.ndarray, heights: np.ndarray, rows: np.ndarray, **style: Any) -> None:
+    """A line for each row, with `heights` from 0 to 1. One panel draws ten times faster than one for each."""
+    y = rows[:, None] + _ROW_HEIGHT * (heights - 0.5)
+    gaps = np.full((len(rows), 1), np.nan)
+    axes.plot(np.tile(np.r_[x, np.nan], len(rows)), np.c_[y, gaps].ravel(), **style)
 
 
 def _elements(fit: FitResult, group: str) -> dict[str, np.ndarray]:

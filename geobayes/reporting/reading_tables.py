@@ -8,6 +8,7 @@ from geobayes.records.readings import Axis, FileAccount, Reading
 from geobayes.reporting.blocks import Block, Bullets, Folded, Subheading, Table
 
 MAX_UNFOLDED = 40  # readings
+MAX_LISTED = 2000
 
 
 def readings(
@@ -26,12 +27,23 @@ def readings(
     return Table.of_columns(columns)
 
 
-def reading_blocks(source: str, table: Table) -> list[Block]:
+def spread_evenly(rows: Sequence[Reading]) -> list[Reading]:
+    """All of them; or of a logger's, as many as a page can list."""
+    if len(rows) <= MAX_LISTED:
+        return list(rows)
+    return [rows[index] for index in np.linspace(0, len(rows) - 1, MAX_LISTED).astype(int)]
+
+
+def reading_blocks(source: str, table: Table, total: int) -> list[Block]:
+    """`total` is the number of readings, of which the table may have only some."""
     if not table:
         return []
     heading = Subheading(f"Readings from {source}" if source else "Readings")
     count = len(table.rows)
-    return [heading, Folded(f"All {count} readings", table) if count > MAX_UNFOLDED else table]
+    label = f"All {count} readings"
+    if count == MAX_LISTED < total:
+        label = f"{count:,} of the {total:,} readings, evenly spread. The saved result has them all."
+    return [heading, Folded(label, table) if count > MAX_UNFOLDED else table]
 
 
 def column_roles(account: FileAccount) -> Table:

@@ -22,7 +22,7 @@ from geobayes.records.readings import Readings
 from geobayes.site import tasks
 from geobayes.site.pooling import Evidence, Pool
 from geobayes.site.readings import Position, SiteReadings, for_one_plate
-from geobayes.site.results import DifferentialResult, PlaceResult, PoolingResult
+from geobayes.site.results import DifferentialResult, PlaceResult, PoolingResult, ScoreDraws
 
 MIN_POOLED = 3
 _NO_POSITION = (math.nan, math.nan)
@@ -73,8 +73,20 @@ class SiteFitter:
             for name, each in by_name.items()
         }
         work = partial(tasks.fit_instrument, self.case, self.sampler, self.seed)
-        self._take(keys, self.store.each(work, {key: by_name[name] for name, key in keys.items()}, doing))
+        index_key = digest(self._common_key, doing)  # under which each run leaves its keys for the next
+        earlier_keys = self.store.get(index_key) or {}
+        by_key = {
+            key: tasks.InstrumentTask(by_name[name], self._earlier_draws(earlier_keys.get(name, key), key))
+            for name, key in keys.items()
+        }
+        self._take(keys, self.store.each(work, by_key, doing))
+        self.store.put(index_key, keys)
         self.fits.readings |= by_name
+
+    def _earlier_draws(self, earlier_key: str, key: str) -> ScoreDraws | None:
+        row = None if earlier_key == key else self.store.peek(earlier_key)
+        earlier = PlaceResult.from_row(row) if row else None
+        return earlier.scores if earlier and earlier.converged else None
 
     def _take(self, keys: Mapping[str, str], outcomes: Mapping[str, Any]) -> None:
         """Each place's outcome, in place of any earlier one."""

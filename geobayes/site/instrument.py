@@ -8,7 +8,7 @@ import numpy as np
 
 from geobayes._utils.arrays import ceil_div
 from geobayes._utils.errors import GeobayesError
-from geobayes._utils.store import pack
+from geobayes._utils.store import pack, unpack
 from geobayes.cases.analysis import Expectation, analysis_of
 from geobayes.cases.excavation.analysis import ExcavationAnalysis
 from geobayes.cases.settlement.analysis import SettlementAnalysis
@@ -16,6 +16,7 @@ from geobayes.cases.settlement.load_history import LoadHistory
 from geobayes.cases.settlement.records import SettlementDetails
 from geobayes.cases.updating import fit_once
 from geobayes.inference import mixture
+from geobayes.inference.carrying import EarlierDraws
 from geobayes.inference.settings import Sampler
 from geobayes.records.readings import Readings
 from geobayes.site.readings import SiteCase
@@ -29,9 +30,11 @@ _RESAMPLED = 500
 _MAX_SCORE = 99
 
 
-def fit_instrument(case: SiteCase, sampler: Sampler, seed: int, readings: Readings[Any]) -> PlaceResult:
+def fit_instrument(
+    case: SiteCase, sampler: Sampler, seed: int, readings: Readings[Any], earlier: ScoreDraws | None = None
+) -> PlaceResult:
     try:
-        fit = fit_once(case, readings, sampler, seed, sweeps=False, for_user=False)
+        fit = fit_once(case, readings, sampler, seed, sweeps=False, for_user=False, earlier=_unpacked(earlier))
     except GeobayesError as error:
         return PlaceResult(error=str(error))
     analysis = analysis_of(case)
@@ -43,7 +46,7 @@ def fit_instrument(case: SiteCase, sampler: Sampler, seed: int, readings: Readin
         notices=fit.notices,
         forecasts=fit.forecasts,
         limits=fit.limits,
-        scores=_score_draws(scores),
+        scores=_score_draws(scores, fit.trace["sample_stats"].get("lp")),
     )
     if isinstance(analysis, ExcavationAnalysis):
         return replace(result, checks=_checks(expectations[-1:]))  # only of the last are all other readings earlier
@@ -63,11 +66,20 @@ def fit_instrument(case: SiteCase, sampler: Sampler, seed: int, readings: Readin
     )
 
 
-def _score_draws(scores: np.ndarray) -> ScoreDraws:
+def _unpacked(earlier: ScoreDraws | None) -> EarlierDraws | None:
+    if earlier is None or earlier.log_density is None:
+        return None
+    return EarlierDraws(unpack(earlier.packed), unpack(earlier.log_density))
+
+
+def _score_draws(scores: np.ndarray, log_density: Any) -> ScoreDraws:
+    """Draws of a prior have no `log_density`."""
     chains, draws, size = scores.shape
     flat = scores.reshape(chains * draws, size)
     covariance = np.atleast_2d(np.cov(flat, rowvar=False))
-    return ScoreDraws(flat.mean(axis=0).tolist(), covariance.tolist(), pack(scores[:, :: ceil_div(draws, KEPT_DRAWS)]))
+    kept = slice(None, None, ceil_div(draws, KEPT_DRAWS))
+    kept_density = None if log_density is None else pack(log_density.values[:, kept])
+    return ScoreDraws(flat.mean(axis=0).tolist(), covariance.tolist(), pack(scores[:, kept]), kept_density)
 
 
 def _checks(expectations: Sequence[Expectation]) -> list[ReadingCheck]:

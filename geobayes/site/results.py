@@ -30,6 +30,7 @@ class ScoreDraws(Record):
     mean: list[float]
     covariance: list[list[float]]
     packed: dict[str, Any]
+    log_density: dict[str, Any] | None = None  # of those draws, if a sampler made them
 
 
 @dataclass(frozen=True, kw_only=True)

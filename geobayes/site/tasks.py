@@ -16,6 +16,15 @@ from geobayes.records.base import Row
 from geobayes.records.readings import Readings
 from geobayes.site.pooling import Normal
 from geobayes.site.readings import SiteCase
+from geobayes.site.results import ScoreDraws
+
+
+@dataclass(frozen=True)
+class InstrumentTask:
+    """`earlier` are the draws of the last run, if its fit converged."""
+
+    readings: Readings[Any]
+    earlier: ScoreDraws | None = None
 
 
 @dataclass(frozen=True)
@@ -40,10 +49,10 @@ class DifferentialTask:
     correlation: float
 
 
-def fit_instrument(case: SiteCase, sampler: Sampler, seed: int, readings: Readings[Any]) -> Row:
+def fit_instrument(case: SiteCase, sampler: Sampler, seed: int, task: InstrumentTask) -> Row:
     from geobayes.site import instrument
 
-    return instrument.fit_instrument(case, sampler, seed, readings).as_row()
+    return instrument.fit_instrument(case, sampler, seed, task.readings, task.earlier).as_row()
 
 
 def forecast_point(case: SettlementCase, seed: int, task: PointTask) -> Row:

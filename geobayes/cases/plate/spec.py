@@ -49,7 +49,7 @@ class PlateSoil(Spec):
 
 
 def _sampler(given: object) -> Sampler:
-    """A plate's readings leave several of its unknowns near their priors, so it needs less tuning than their number."""
+    """A plate's readings leave several unknowns near their priors, which shortens tuning; but they leave corners."""
     return usual_sampler(given, tune=3000, thin=10)
 
 

@@ -15,6 +15,7 @@ from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes._backend.program import Program
 from geobayes._utils.blas import single_threaded_blas
+from geobayes._utils.workers import side_by_side
 from geobayes.cases.analysis import (
     HINDCAST_STREAM,
     POSTERIOR_STREAM,
@@ -211,11 +212,15 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
     ) -> list[Hindcast]:
         """Forecasts from the readings up to these `shares` of the record's span, each beside what was read later."""
         programs = self.programs(readings)
-        rng = np.random.default_rng([seed, HINDCAST_STREAM])
-        hindcaster = Hindcaster(self.case, programs.fitting, programs.forecasting, rng)
         shares = with_a_cut_after_filling(shares, LoadHistory(self.case, readings))
+
+        def from_cut(cut: int) -> list[Hindcast]:
+            rng = np.random.default_rng([seed, HINDCAST_STREAM, cut])
+            hindcaster = Hindcaster(self.case, programs.fitting, programs.forecasting, rng)
+            return hindcaster.from_share(readings, shares[cut], sampler)
+
         with single_threaded_blas():
-            return [each for share in shares for each in hindcaster.from_share(readings, share, sampler)]
+            return [each for of_cut in side_by_side(from_cut, range(len(shares))) for each in of_cut]
 
     def normal_scores(self, posterior: xr.Dataset, readings: SettlementReadings) -> np.ndarray:
         """The draws (chain, draw, input) as the model takes them."""

@@ -17,6 +17,7 @@ from geobayes.reporting.drawing import (
     SAND,
     add_legend,
     draw_fan,
+    extremes,
     label_axis,
     means_of,
     new_panels,
@@ -74,7 +75,7 @@ def _draw_instruments(axes: Axes, fit: FitResult, details: SettlementDetails, qu
         axes.plot(days, means_of(curve), color=colour, label=mean_label)
         readings = fit.readings.of_series(name)
         if readings:
-            points = [each.at for each in readings], [each.value for each in readings]
+            points = extremes(np.array([each.at for each in readings]), np.array([each.value for each in readings]))
             axes.plot(*points, ".", ms=4, color="black" if len(names) == 1 else colour, label=reading_label)
         if len(names) > 1:
             end = days[-1], curve[-1].band.mean

@@ -9,6 +9,8 @@ MAX_NOISE = 0.25  # m; a larger change in the fill is always real
 NOISE_SDS = 5  # a smaller change than this many sd of the surveys is noise
 MIN_SURVEYS = 5  # fewer do not show their noise
 LEVEL_WINDOW = 200  # the most rows whose median a new row is compared with
+MAX_SURVEYS = 2000  # of the fill; more are a logger's
+STRAIGHT = 5e-3  # m; how closely the outline follows a logger's levels
 LIFT_DAYS = 7.0  # the longest that a planned lift takes
 SAG_SDS = 6  # a record has sped up where it sags this many sd of its noise below a curve that only slows down,
 SAG_SHARE = 0.02  # and by this share of its range
@@ -21,6 +23,8 @@ def outline(days: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray, ear
     A change is spread over the time since the day of the `earlier` row of the table, since it could have come at any
     point of it.
     """
+    if surveyed.sum() > MAX_SURVEYS:
+        return _logged_outline(days, thicknesses, surveyed, earlier)
     levels = _levels(thicknesses, surveyed)
     last_surveyed = max(np.flatnonzero(surveyed), default=-1)
     corners = [(days[0], levels[0])]
@@ -30,6 +34,34 @@ def outline(days: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray, ear
         corners += [(start, levels[row - 1]), (days[row], levels[row])]
     corners.append((days[-1], levels[-1]))
     return [[float(day), float(level)] for day, level in corners]
+
+
+def _logged_outline(
+    days: np.ndarray, thicknesses: np.ndarray, surveyed: np.ndarray, earlier: np.ndarray
+) -> list[list[float]]:
+    """From evenly spread rows of a logger's record, and with a steady rise as one straight line."""
+    rows = np.flatnonzero(surveyed)
+    is_kept = ~surveyed
+    is_kept[rows[np.linspace(0, len(rows) - 1, MAX_SURVEYS).astype(int)]] = True
+    kept = np.flatnonzero(is_kept)
+    follows_a_gap = np.diff(kept, prepend=-1) > 1
+    before = np.where(follows_a_gap, np.roll(days[kept], 1), earlier[kept])
+    corners = np.array(outline(days[kept], thicknesses[kept], surveyed[kept], before))
+    return [corners[index].tolist() for index in _bends(*corners.T)]
+
+
+def _bends(x: np.ndarray, y: np.ndarray) -> list[int]:
+    """The points that a line needs to stay within `STRAIGHT` of them all (Douglas & Peucker 1973)."""
+    bends = {0, len(x) - 1}
+    spans = [(0, len(x) - 1)]
+    while spans:
+        first, last = spans.pop()
+        off_line = abs(y[first:last] - np.interp(x[first:last], x[[first, last]], y[[first, last]]))[1:]
+        if len(off_line) and off_line.max() > STRAIGHT:
+            furthest = first + 1 + int(off_line.argmax())
+            bends.add(furthest)
+            spans += [(first, furthest), (furthest, last)]
+    return sorted(bends)
 
 
 def _levels(thicknesses: np.ndarray, surveyed: np.ndarray) -> np.ndarray:

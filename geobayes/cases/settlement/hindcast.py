@@ -19,8 +19,8 @@ from geobayes.records.forecasts import Forecast
 from geobayes.records.readings import Reading
 
 # Only the forecast is wanted, and it settles sooner than the parameters do.
-CHAINS = 2
-DRAWS = 350
+CHAINS = 4
+DRAWS = 175
 MAX_R_HAT = 1.05  # of the forecast
 MIN_SURVEYS = 3  # before the cut
 
@@ -63,10 +63,11 @@ class Hindcaster:
         short = sampler.replace(chains=CHAINS, draws=min(sampler.draws, DRAWS))
         if isinstance(short, Metropolis):
             short = short.sized(self.fitting.size)
+            short = short.replace(tune=(short.tune or 0) // 2)
         hindcasts = self._forecast(load, targets, short)
-        has_enough_draws = sampler.draws >= DRAWS  # a deliberately small run is not tried again
+        has_enough_draws = sampler.draws >= 2 * DRAWS  # a deliberately small run is not tried again
         if has_enough_draws and not all(hindcast.converged for hindcast in hindcasts):
-            hindcasts = self._forecast(load, targets, short.harder())
+            hindcasts = self._forecast(load, targets, short.harder().replace(draws=DRAWS))
         return hindcasts
 
     def _forecast(self, load: LoadHistory, targets: list[Reading], sampler: Sampler) -> list[Hindcast]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -145,9 +146,9 @@ def _stages(load: LoadHistory) -> list[float]:
     surveys = load.readings.stages()
     cuts = set()
     for change in load.changes():
-        before = [day for day in surveys if day <= change.start]
-        if len(before) >= FEW_SURVEYS:
-            cuts.add(before[-1])
+        before = bisect_right(surveys, change.start)
+        if before >= FEW_SURVEYS:
+            cuts.add(surveys[before - 1])
     if len(cuts) < 2 and len(surveys) >= 2 * FEW_SURVEYS:
         cuts.add(surveys[len(surveys) // 2])
     earlier = sorted(cuts - set(surveys[-1:]))

@@ -82,7 +82,8 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
 
     def reading_table(self) -> Table:
         readings = self.fit.readings
-        return reading_tables.readings(readings.rows, self.view.axis, self.view.label, readings.context.fill)
+        listed = reading_tables.spread_evenly(readings.rows)
+        return reading_tables.readings(listed, self.view.axis, self.view.label, readings.context.fill)
 
     def sections(self) -> list[Section]:
         about_baselines = Paragraph(

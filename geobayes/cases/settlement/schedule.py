@@ -152,6 +152,10 @@ def fill_data(name: str, load: LoadHistory, at: np.ndarray) -> Data:
 
 def fitted_readings(load: LoadHistory) -> list[Reading]:
     """Those that the likelihood weighs: not a zero reading, nor any before it."""
+    return load.readings.derived(("fitted", *load.zeros.items()), lambda: _fitted_readings(load))
+
+
+def _fitted_readings(load: LoadHistory) -> list[Reading]:
     by_instrument: dict[str, list[Reading]] = {}
     zeros_passed = set()
     for reading in load.readings.rows:

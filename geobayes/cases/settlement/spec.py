@@ -119,7 +119,7 @@ class Events:
 def usual_sampler(given: object, **metropolis: int) -> Sampler:
     """These models cost more for each draw than an excavation, so they keep fewer unless told otherwise."""
     nuts = {"draws": 500, "tune": 400, "target_accept": 0.9}
-    return with_usual(given, nuts, {"draws": 500, "thin": 30} | metropolis)
+    return with_usual(given, nuts, {"draws": 500} | metropolis)
 
 
 class SettlementCase(Case):

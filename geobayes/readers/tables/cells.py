@@ -16,6 +16,7 @@ from geobayes.readers.tables.months import is_weekday, month_of
 from geobayes.readers.tables.source import option
 
 _BLANKS = {"", "-", "--", "---", "–", "—", "n/a", "n.a.", "na", "#n/a", "nan", "nat", "null", "none", "<na>"}
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,9}(\.[0-9]+)?")  # nearly every cell is one, and needs no closer look
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
@@ -131,7 +132,11 @@ def numbers(cells: Sequence[Any], stated: str | None, elsewhere: set[str]) -> li
     """
     own = {stated} if stated else decimal_marks(cells)
     found = []
+    has_point = own == {"."}
     for index, cell in enumerate(cells):
+        if has_point and isinstance(cell, str) and _PLAIN_NUMBER.fullmatch(cell):
+            found.append(float(cell))
+            continue
         if isinstance(cell, Unreadable):
             raise CellError(cell.cause, index)
         if cell is not None and not is_number(cell):
