@@ -1,14 +1,12 @@
-"""Whole updates of synthetic plates and of nine layers, once compiled, against pm.sample on TNEC and against emcee."""
-
-import resource
+"""Whole updates of a synthetic plate and of nine layers, once compiled, beside the bare script and emcee."""
 
 import arviz as az
 import emcee
 import numpy as np
 import pandas as pd
-import pymc as pm
-from common import plain_tnec, table, timed
+from common import table, timed
 from synthetic import FACTORS, curves, truth
+from timing import bare_seconds
 
 import geobayes as gb
 from geobayes._backend.program import Program
@@ -29,7 +27,7 @@ def update(case, readings):
     gb.update(case, readings[::15], sampler=gb.Metropolis(draws=10, tune=10, thin=1))  # compiles
     seconds, fit = timed(gb.update, case, readings)
     assert fit.converged
-    return seconds, fit.parameters["ess"].min()
+    return seconds, fit
 
 
 def ensemble(case, readings, walkers, steps):
@@ -42,29 +40,26 @@ def ensemble(case, readings, walkers, steps):
     return seconds, min(float(az.ess(each)) for each in sampler.get_chain(discard=steps // 4).T)
 
 
-def tnec():
-    return timed(lambda: pm.sample(model=plain_tnec(5), chains=4, cores=2, progressbar=False))[0]
+def replan(fit):
+    """The second of two, since an engineer tries many."""
+    for thickness in (6, 7):
+        seconds, _ = timed(fit.replan, fill=[{"time": 480, "thickness": thickness, "duration": 14}])
+    return seconds
 
 
 plate, readings = gb.Plate(), record(150)
 crust, soft, silty = truth().layers
 layers = [crust, *[soft.replace(thickness=1.3)] * 5, *[silty.replace(thickness=4 / 3)] * 3]
 nine = truth().replace(layers=layers, factors=FACTORS, instruments=[], model_error={}, refinement=1)
-tnec()
-peer = sum(tnec() for _ in range(3))
+bare = bare_seconds()
+plate_seconds, plate_fit = update(plate, readings)
+nine_seconds, nine_fit = update(nine, readings.drop(columns="fill (m)"))
 runs = {
-    "Plate, 150 readings": update(plate, readings),
+    "Plate, 150 readings": (plate_seconds, plate_fit.parameters["ess"].min()),
     "emcee on its density, 40 walkers": ensemble(plate, readings, 40, 4000),
-    "Nine layers, 150 readings, five uncertain factors": update(nine, readings.drop(columns="fill (m)")),
-    "Plate, 1,500 readings": update(plate, record(1500)),
+    "Nine layers, 150 readings, five uncertain factors": (nine_seconds, nine_fit.parameters["ess"].min()),
 }
-base = runs["Plate, 150 readings"][0]
-table(
-    ["Run", "Seconds", "Over the plate's", "Least ESS", "ESS per second"],
-    [
-        [name, f"{seconds:.1f}", f"{seconds / base:.1f}x", f"{ess:.0f}", f"{ess / seconds:.0f}"]
-        for name, (seconds, ess) in runs.items()
-    ]
-    + [["Three rebuilt `pm.sample` calls on the plain TNEC model", f"{peer:.1f}", f"{peer / base:.1f}x", "", ""]],
-)
-print(f"Peak memory of this whole script: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
+rows = [[name, f"{seconds:.1f}", f"{seconds / bare:.2f}x", f"{ess:.0f}"] for name, (seconds, ess) in runs.items()]
+replan_seconds = replan(plate_fit)
+rows.append(["`Fit.replan` of that plate", f"{replan_seconds:.2f}", f"{replan_seconds / bare:.3f}x", ""])
+table(["Run", "Seconds", f"Over the bare script ({bare:.1f} s)", "Least ESS"], rows)

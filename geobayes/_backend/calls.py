@@ -28,12 +28,14 @@ _INTEGERS = ctypes.POINTER(ctypes.c_int64)
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, _DOUBLES, _DOUBLES, _DOUBLES, _INTEGERS)
 
 
-@intrinsic
-def as_pointer(typing: Any, address: Any) -> Any:
+def _as_pointer(typing: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], _VOID_POINTER)
 
     return types.voidptr(address), generate
+
+
+as_pointer: Any = intrinsic(_as_pointer)
 
 
 def _call_by_address(typing: Any, kernel: Any, size: Any, point: Any, vector: Any, scalar: Any, table: Any) -> Any:

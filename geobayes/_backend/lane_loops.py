@@ -89,7 +89,9 @@ def _load_row(counts: Any, table: np.ndarray, sequences: np.ndarray, work: np.nd
 
 
 @njit(cache=True, nogil=True)
-def _recur(step: int, counts: Any, table: Any, sequences: Any, constants: Any, work: Any, wanted: Any, out: Any) -> None:
+def _recur(
+    step: int, counts: Any, table: Any, sequences: Any, constants: Any, work: Any, wanted: Any, out: Any
+) -> None:
     rows, _, _, first_result, lanes = counts
     for lane in range(0, lanes, LANES):
         _start(counts, constants, work, lane)

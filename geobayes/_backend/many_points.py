@@ -123,7 +123,7 @@ def _by_vectorising(node: Any, flags: Flags) -> Form:
     """Any other operation, by PyTensor's own form of it for a leading axis of rows."""
     if not all(isinstance(each.type, TensorType) or isinstance(each, Constant) for each in node.inputs):
         raise NeedsCompilingError
-    given = [each if isinstance(each, Constant) else each.type() for each in node.inputs]
+    given: list[Any] = [each if isinstance(each, Constant) else each.type() for each in node.inputs]
     places = [index for index, each in enumerate(given) if not isinstance(each, Constant)]
     rows = {
         given[index]: pt.tensor(dtype=given[index].dtype, shape=(None,) * flags[index] + given[index].type.shape)

@@ -167,7 +167,9 @@ def _run(memory: np.ndarray, lanes: int, instructions: np.ndarray, integers: np.
         else:
             for i in range(count):
                 for lane in range(lanes):
-                    memory[out + i * lanes + lane] = _of_list(operation, memory, lanes, lane, integers, first, second, i)
+                    memory[out + i * lanes + lane] = _of_list(
+                        operation, memory, lanes, lane, integers, first, second, i
+                    )
 
 
 @njit(error_model="numpy", inline="always")

@@ -18,10 +18,13 @@ SITE_NAMES = (*NAMES, PLATES, WORKBOOK)
 
 _FORMULA_STARTS = tuple("=+-@\t\r")
 _MIN_COLUMN_WIDTH = 12  # characters
+_MAX_INDENTED = 20_000  # readings
 
 
 def as_json(summary: dict[str, Any]) -> str:
-    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+    """A logger's is on one line, since Python takes ten times as long to indent."""
+    is_long = len(summary.get("readings", ())) > _MAX_INDENTED
+    return json.dumps(summary, indent=None if is_long else 2, allow_nan=False) + "\n"
 
 
 def as_csv(table: "pd.DataFrame") -> bytes:

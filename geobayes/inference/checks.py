@@ -42,7 +42,9 @@ def with_predictive_checks(diagnostics: Diagnostics, groups: Mapping[str, xr.Dat
     )
 
 
-def with_cross_validation(diagnostics: Diagnostics, groups: Mapping[str, xr.Dataset], relative_ess: float) -> Diagnostics:
+def with_cross_validation(
+    diagnostics: Diagnostics, groups: Mapping[str, xr.Dataset], relative_ess: float
+) -> Diagnostics:
     if "observed_data" not in groups:
         return diagnostics
     return replace(diagnostics, loo=_cross_validation(groups["log_likelihood"], relative_ess))

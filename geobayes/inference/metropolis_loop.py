@@ -149,10 +149,10 @@ def advance_chains(
 ) -> float:
     """Advance chains side by side, each in a lane of the kernel. Returns the acceptance rate of the jumps.
 
-    A chain is at centre + factor @ white, with its own of the `frames`. Every `thin`-th point goes into `kept`, with its
-    log density and the acceptance rate. A step is, with probability `jump_share`, an independent draw of `white` from
-    the mixture. Otherwise it is a partial jump, or a normal random walk whose size is the chain's own of `steps`. With a
-    `target_acceptance`, those are tuned towards it.
+    A chain is at centre + factor @ white, with its own of the `frames`. Every `thin`-th point goes into `kept`, with
+    its log density and the acceptance rate. A step is, with probability `jump_share`, an independent draw of `white`
+    from the mixture. Otherwise it is a partial jump, or a normal random walk whose size is the chain's own of `steps`.
+    With a `target_acceptance`, those are tuned towards it.
 
     A jump does not depend on where the chain is. So any lanes to spare take jumps, which are the steps that follow.
     """
@@ -195,7 +195,9 @@ def advance_chains(
 
         for chain in range(chains):
             lane = turn * chains + chain
-            of_trial = _jump_log_density(trials[lane], weights, part_centres, inverses, trial_shares) if jump_share else 0
+            of_trial = (
+                _jump_log_density(trials[lane], weights, part_centres, inverses, trial_shares) if jump_share else 0
+            )
             hastings = 0.0 if kinds[lane] == WALK else jump_log_density[chain] - of_trial
             is_accepted = np.log(1 - rng.random()) < proposed_log_densities[lane] - log_density[chain] + hastings
             if is_accepted:

@@ -15,6 +15,7 @@ type Row = dict[str, Any]
 
 _OPTIONAL = "optional"
 _INLINE = "inline"
+_ALREADY_PLAIN = frozenset({float, int, str, bool})
 _FIELDS: dict[type, list[tuple[Field[Any], Any]]] = {}  # of each type of record, since finding them is slow
 
 
@@ -57,6 +58,8 @@ class Record:
 
 def as_plain(value: Any) -> Any:
     """A copy made only of what JSON holds: records become dicts, and tuples become lists."""
+    if type(value) in _ALREADY_PLAIN:
+        return value
     if isinstance(value, Record):
         return value.as_row()
     if isinstance(value, Enum):

@@ -24,6 +24,7 @@ import geobayes as gb
 from geobayes.api.results import result_of
 from geobayes.cases.analysis import analysis_of
 from geobayes.cli import app
+from geobayes.inference import sampling
 from geobayes.records.readings import Reading
 from geobayes.site import pooling
 from geobayes.site.readings import read_any, read_site
@@ -169,6 +170,21 @@ def test_the_weekly_run_fits_only_what_changed(week, tmp_path):
     assert len(again.summary()["refitted"]) == 1
     assert again.forecast().equals(site.forecast())
     assert again.moved.equals(site.moved)
+
+
+def test_a_weekly_run_from_kept_draws_agrees_with_a_fresh_one(week, tmp_path, monkeypatch):
+    case, table, first, _ = week
+    shutil.copytree(first, out := tmp_path / "out")
+    one_more = records(NAMES[:1], np.r_[DAYS, 147]).tail(1)
+    table = pd.concat([table, one_more])
+    fresh = quietly(gb.update, CASE, table[table["plate"] == NAMES[0]]).forecast()
+
+    monkeypatch.setattr(sampling, "run_chains", None)  # a fresh fit would fail; the hindcast has its own name for it
+    site = quietly(gb.update_site, case, table, out=out)
+    carried = site.forecast().query("plate == @NAMES[0]")
+    assert site.summary()["refitted"] == NAMES[:1]
+    for key, in_sds in (("q50", 0.2), ("q05", 0.35), ("q95", 0.35)):  # three standard errors, at an ESS of 700 each
+        assert (abs(carried[key].values - fresh[key].values) < in_sds * fresh["sd"].values).all(), key
 
 
 def test_a_full_or_read_only_folder_loses_nothing(week, monkeypatch):

@@ -174,7 +174,8 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
 
     def replan(self, fit: FitResult, changes: Mapping[str, Any]) -> tuple[C, FitResult]:
         case, readings = replanned(self.case, fit.readings, changes)
-        future = type(self)(case).future(self.normal_scores(fit.posterior, readings), readings)
+        planned = self if case == self.case else type(self)(case)  # new lifts leave the case, and its graph, as it is
+        future = planned.future(self.normal_scores(fit.posterior, readings), readings)
         assert isinstance(fit.details, SettlementDetails)
         kept: dict[str, Any] = {"fields": fit.details.fields, "irregular_readings": fit.details.irregular_readings}
         notices = [notice for notice in fit.fit_notices if notice.code is not Code.WEAK_RECORD]

@@ -73,7 +73,7 @@ def plain_letters(text: str) -> str:
 
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
-        return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+        return bool(_PLAIN_NUMBER.fullmatch(cell) or _NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
     return isinstance(cell, Real) and not isinstance(cell, bool)
 
 
@@ -116,7 +116,7 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: 8.6 proves a point and 1.250,5 a comma, but 1,250 proves nothing."""
     proven = set()
     for cell in set(cells):
-        if not isinstance(cell, str):
+        if not isinstance(cell, str) or ("." in proven and "," not in cell):  # such a cell could prove nothing new
             continue
         marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
         if len(marks) == 1:
