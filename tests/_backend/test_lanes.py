@@ -28,7 +28,6 @@ GRAPHS = {
     "matrices": lambda x: (MATRIX @ x) + x.reshape((2, 3)).T.ravel() + (x[:, None] * MATRIX).sum(axis=0),
     "product": lambda x: (x.reshape((2, 3)) @ x.reshape((3, 2))).ravel(),
     "set": lambda x: pt.zeros_like(x)[INDICES[1:]].set(x[:3]),
-    "add": lambda x: x[INDICES].inc(x[:4]),
     "running": lambda x: pt.cumsum(x),
     "choice": lambda x: pt.switch((x > 0) & ~(x > 1), pt.clip(x, 0.2, 0.6), -pt.sqr(x)),
     "shape": lambda x: pt.alloc(x[1], x.shape[0] + 1) + 1,
@@ -60,6 +59,13 @@ def test_each_way_of_running_a_graph_gives_pytensors_values(name):
     assert taped(points) == pytest.approx(expected @ np.arange(expected.shape[1]))
 
 
+def test_a_tape_adds_every_part_of_a_repeated_index():
+    point = pt.tensor(dtype="float64", shape=(6,))
+    added = point[INDICES].inc(point[:4])
+    taped = TapeKernel(KernelGraph(point, pt.zeros(()), added), []).bind([], 6)
+    assert taped.at(np.arange(1.0, 7))[1] == pytest.approx([1 + 2, 2, 3 + 4, 4, 5 + 1 + 3, 6])
+
+
 def test_the_players_inverse_error_function_is_scipys():
     chances = np.r_[10.0 ** np.arange(-250, 0, 3), np.linspace(0.01, 1.99, 50), 0, 2]
     assert [tape_player._erfcinv(each) for each in chances] == pytest.approx(special.erfcinv(chances), rel=1e-13)
@@ -88,4 +94,4 @@ def test_a_settlement_model_is_taped_with_pymcs_density(name, lanes):
     theirs = pm.compile([model.value_vars[0]], model.logp(), mode="FAST_COMPILE")
     assert density.compiled is tape_player.player()
     assert density.lanes == lanes
-    assert density(points) == pytest.approx([theirs(each) for each in points], rel=1e-9)
+    assert density(points) == pytest.approx([float(theirs(each)) for each in points], rel=1e-9)
