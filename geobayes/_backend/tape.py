@@ -4,7 +4,7 @@ Numba takes half a minute over the thousand small operations around a settlement
 other kind of model. Here they are written down as a tape of simple instructions, which one compiled function plays.
 The data are known by then, so indexing and reshaping only rearrange the numbers of slots, and cost nothing later.
 
-Where every loop is a `Recurrence`, the tape is played for `LANES` points at once.
+Where every loop is a `Recurrence`, a density is played for `LANES` points at once.
 """
 
 import math
@@ -56,7 +56,8 @@ class TapeKernel:
     def __init__(self, graph: KernelGraph, data: Sequence[Tensor]) -> None:
         outputs = [graph.scalar, graph.vector]
         loops = [node.op for node in toposort(outputs) if isinstance(node.op, CompiledOp)]
-        self._lanes = LANES if all(isinstance(op.in_lanes, LaneLoops) for op in loops) else 1
+        has_vector = graph.vector.type.shape != (0,)  # a kernel's signature has room for only one point's
+        self._lanes = LANES if not has_vector and all(isinstance(op.in_lanes, LaneLoops) for op in loops) else 1
         self._unknowns = graph.point.type.shape[0] or 0
         self._usage = Usage(outputs)
         self._on_tape = {graph.point}

@@ -87,7 +87,11 @@ class SiteForecast:
         return _table([row | {"converged": converged[row["plate"]]} for row in named_rows(summary.forecasts)])
 
     def fit(self, plate: str) -> Fit:
-        """One plate's whole `Fit`, to plot, report or replan. It is sampled again, and gives the same numbers."""
+        """One plate's whole `Fit`, to plot, report or replan.
+
+        It is sampled afresh. That gives the site's numbers: exactly, or within Monte Carlo error if a weekly run
+        carried that plate's draws over.
+        """
         from geobayes.api.results import Fit
         from geobayes.cases.updating import fit_once
 
