@@ -19,6 +19,7 @@ from pytensor.tensor.math import Dot
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from geobayes._backend.operation import CompiledOp
+from geobayes._backend.vector_code import LANES
 from geobayes._utils.arrays import ceil_div
 from geobayes._utils.workers import side_by_side
 
@@ -57,9 +58,10 @@ class CompiledBatches:
 
 
 def in_batches(function: RowFunction, batch: int, *rows: np.ndarray) -> list[np.ndarray]:
-    """The function's outputs for all the `rows`, at most `batch` at a time. Any number of cores gives the same."""
+    """The function's outputs for all the `rows`, about `batch` at a time. Any number of cores gives the same."""
     count = len(rows[0])
-    size = ceil_div(count, ceil_div(count, batch))
+    batches = ceil_div(count, batch)
+    size = LANES * ceil_div(count, LANES * batches)
     parts = side_by_side(lambda start: function(*(each[start : start + size] for each in rows)), range(0, count, size))
     return [np.concatenate(each) for each in zip(*parts, strict=True)]
 

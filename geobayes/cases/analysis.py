@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from geobayes._utils.errors import InputError, choose_from
@@ -137,6 +138,24 @@ class Analysis[C: Case](ABC):
         own = [name for name in parameters if name not in extension.replaced]
         extended = extension.program.like(program)
         return Target(program, [*own, *extension.parameters], rng, noise_size, extended)
+
+    def plan_on(
+        self,
+        program: Program,
+        parameters: Sequence[str],
+        readings: Readings[Any],
+        seed: int,
+        interpret: Callable[[np.random.Generator, Run, Run], Findings],
+    ) -> FitPlan:
+        """For a kind whose prior and posterior come from one program. `interpret` goes on with the fit's generator."""
+        from numpy.random import default_rng
+
+        rng = default_rng([seed, POSTERIOR_STREAM])
+        return FitPlan(
+            posterior=self.target(program, parameters, rng) if self.is_updated(readings.rows) else None,
+            prior=self.target(program, parameters, default_rng([seed, PRIOR_STREAM])),
+            interpret=partial(interpret, rng),
+        )
 
     def with_values(self, readings: Readings[Any], values: np.ndarray) -> Readings[Any]:
         """The readings with other `values` in the place of the model's `reading_value`."""

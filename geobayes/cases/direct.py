@@ -14,7 +14,7 @@ import xarray as xr
 from pytensor.tensor import TensorVariable as Tensor
 
 from geobayes._backend.program import Program
-from geobayes.cases.analysis import POSTERIOR_STREAM, PRIOR_STREAM, Analysis, Findings, FitPlan, ReadingDraws
+from geobayes.cases.analysis import Analysis, Findings, FitPlan, ReadingDraws
 from geobayes.cases.base import Case
 from geobayes.cases.field_summary import describe_fields
 from geobayes.cases.limits import Threshold
@@ -149,13 +149,8 @@ class DirectAnalysis[C: Case](Analysis[C]):
         if built.observed:
             extras |= built.observed.extras()
         program = Program(built.model, extras, batch=built.batch)
-        parameters = built.inputs.parameters()
-        rng = np.random.default_rng([seed, POSTERIOR_STREAM])
-        return FitPlan(
-            posterior=self.target(program, parameters, rng) if self.is_updated(readings.rows) else None,
-            prior=self.target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
-            interpret=partial(self._interpret, built, rng, seed),
-        )
+        interpret = partial(self._interpret, built, seed)
+        return self.plan_on(program, built.inputs.parameters(), readings, seed, interpret)
 
     def problem(self, threshold: Threshold, readings: Readings[Any], posterior: xr.Dataset | None) -> Problem:
         if self._last_problem is None or self._last_problem[:2] != (threshold, readings):
@@ -163,7 +158,7 @@ class DirectAnalysis[C: Case](Analysis[C]):
         _, _, problem = self._last_problem
         return problem if posterior is None else problem.given(threshold.name, threshold.is_maximum, {}, posterior)
 
-    def _interpret(self, built: DirectModel, rng: np.random.Generator, seed: int, run: Run, prior: Run) -> Findings:
+    def _interpret(self, built: DirectModel, seed: int, rng: np.random.Generator, run: Run, prior: Run) -> Findings:
         fields, notices = describe_fields(built.inputs, run.posterior)
         findings = Findings(
             at_readings=built.observed.draws(run, prior, rng) if built.observed else None,

@@ -94,7 +94,9 @@ def track_record(view: View) -> Table:
 
 
 def _measured(view: View) -> dict[Place, float]:
-    return {place_of(reading): reading.value for reading in view.fit.readings.rows}
+    """Of the places that have a forecast."""
+    forecast_at = {forecast.at for forecast in view.fit.forecasts}
+    return {place_of(reading): reading.value for reading in view.fit.readings.rows if reading.at in forecast_at}
 
 
 def _earlier_forecasts(view: View) -> dict[Place, ScoredForecast]:

@@ -9,7 +9,7 @@ import pymc as pm
 import xarray as xr
 
 from geobayes._backend.program import Program
-from geobayes.cases.analysis import POSTERIOR_STREAM, PRIOR_STREAM, Analysis, Findings, FitPlan
+from geobayes.cases.analysis import Analysis, Findings, FitPlan
 from geobayes.cases.function_model.readings import FunctionContext
 from geobayes.cases.function_model.response import Equations, FunctionResponse
 from geobayes.cases.function_model.spec import FunctionModel
@@ -40,13 +40,8 @@ class FunctionAnalysis(Analysis[FunctionModel]):
         response = self._response(readings)
         built = model.build(self.case, response, readings)
         program = Program(built.model, batch=built.batch)
-        parameters = built.inputs.parameters()
-        rng = np.random.default_rng([seed, POSTERIOR_STREAM])
-        return FitPlan(
-            posterior=self.target(program, parameters, rng) if self.is_updated(readings.rows) else None,
-            prior=self.target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
-            interpret=partial(self._interpret, response, readings, rng),
-        )
+        interpret = partial(self._interpret, response, readings)
+        return self.plan_on(program, built.inputs.parameters(), readings, seed, interpret)
 
     def problem(self, threshold: Threshold, readings: FunctionReadings, posterior: xr.Dataset | None) -> Problem:
         response = self._response(readings, [threshold.at or 0.0])

@@ -61,6 +61,7 @@ from geobayes.reliability.problem import Problem
 
 _DOUBTFUL = 0.1  # the chance of being an outlier or a jump, from which a reading does not test the fit
 _BATCHES_IN_BUDGET = 200  # of a simulation
+_MAX_DRAWS_AT_ONCE = 170  # on each core; more save no time
 _FUTURE_ERRORS = Scores("future_roughness", "future_lift_response", "future_abrupt_movement")
 _LEFT_OUT = "left_out"
 _LIMITED = (SETTLEMENT, ULTIMATE, RESIDUAL, DEGREE)
@@ -108,12 +109,13 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
             normals = pt.dvector()
             forecasts = forecast_graphs(built, Scores(*(normals[index] for index in range(len(Scores._fields)))))
             left_out = built.record.left_out(built.data[READING_VALUE])
+            batch = min(self.batch, _MAX_DRAWS_AT_ONCE)
             self._programs = Programs(
                 inputs=built.inputs,
-                fitting=Program(built.model, built.checks(), batch=self.batch),
-                simulating=Program(built.model, {"simulated": built.simulated(normals)}, normals, self.batch),
-                forecasting=Program(built.model, forecasts, normals, self.batch),
-                leaving_out=Program(built.model, {_LEFT_OUT: left_out}, batch=self.batch),
+                fitting=Program(built.model, built.checks(), batch=batch),
+                simulating=Program(built.model, {"simulated": built.simulated(normals)}, normals, batch),
+                forecasting=Program(built.model, forecasts, normals, batch),
+                leaving_out=Program(built.model, {_LEFT_OUT: left_out}, batch=batch),
             )
         return self._programs
 

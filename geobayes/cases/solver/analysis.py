@@ -10,9 +10,7 @@ import xarray as xr
 from geobayes._backend.program import Program
 from geobayes._utils.errors import InputError
 from geobayes.cases.analysis import (
-    POSTERIOR_STREAM,
     PREDICTION_STREAM,
-    PRIOR_STREAM,
     Analysis,
     Findings,
     FitPlan,
@@ -73,13 +71,8 @@ class SolverAnalysis(Analysis[SolvedCase]):
         surfaces = self.surfaces(readings, seed)
         built = model.build(self.case, self._response(surfaces.refined), readings)
         program = Program(built.model, batch=built.batch)
-        parameters = built.inputs.parameters()
-        rng = np.random.default_rng([seed, POSTERIOR_STREAM])
-        return FitPlan(
-            posterior=self.target(program, parameters, rng) if self.is_updated(readings.rows) else None,
-            prior=self.target(program, parameters, np.random.default_rng([seed, PRIOR_STREAM])),
-            interpret=partial(self._interpret, surfaces, readings, rng),
-        )
+        interpret = partial(self._interpret, surfaces, readings)
+        return self.plan_on(program, built.inputs.parameters(), readings, seed, interpret)
 
     def problem(self, threshold: Threshold, readings: Readings[Context], posterior: xr.Dataset | None) -> Problem:
         if posterior is None:
