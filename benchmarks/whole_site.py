@@ -18,6 +18,7 @@ from timing import bare_seconds, measure
 
 import geobayes as gb
 from geobayes.site.readings import read_site
+from geobayes.site.summary import Status
 
 REAL_PLATES = 40
 MANY_PLATES = 400
@@ -51,7 +52,7 @@ def synthetic_weeks():
 def report(name, arguments, out):
     seconds, peak = measure(["-m", "geobayes", *arguments, "--out", out])
     plates = json.loads((out / "summary.json").read_text())["plates"]
-    converged = sum(bool(plate.get("converged")) for plate in plates)
+    converged = sum(plate["status"] == Status.DONE.value for plate in plates)
     row = [name, f"{seconds:.0f}", f"{seconds / bare:.1f}x", f"{peak:.0f}", f"{converged} of {len(plates)}"]
     print(*row, flush=True)
     return row

@@ -21,6 +21,8 @@ from pytensor.tensor.random.basic import MvNormalRV
 from geobayes._backend import internals
 from geobayes._backend.jit import njit
 
+_BLOCK = 16  # rows
+
 
 @njit(cache=True, error_model="numpy", fastmath=False)
 def _density(residual: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -51,6 +53,29 @@ def _density(residual: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, 
         deviance += weights[i] * residual[i]
     log_density[()] = -0.5 * deviance if deviance < math.inf else -math.inf
     return log_density, weights, precision
+
+
+@njit(cache=True, error_model="numpy", fastmath=False)
+def _density_in_blocks(residual: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each block of readings is taken given those before it, and borders their precision. BLAS does the work."""
+    size = len(residual)
+    precision = np.zeros((0, 0))
+    log_density = np.zeros(())
+    for start in range(0, size, _BLOCK):
+        end = min(start + _BLOCK, size)
+        with_earlier = np.ascontiguousarray(covariance[start:end, :start])
+        gain = with_earlier @ precision
+        surprise = residual[start:end] - gain @ np.ascontiguousarray(residual[:start])
+        of_block, _, own_precision = _density(surprise, covariance[start:end, start:end] - gain @ with_earlier.T)
+        log_density[()] += of_block.item()
+
+        border = np.concatenate((-gain, np.eye(end - start)), axis=1)
+        bordered = border.T @ (own_precision @ border)
+        for i in range(start):
+            for j in range(start):
+                bordered[i, j] += precision[i, j]
+        precision = bordered
+    return log_density, precision @ np.ascontiguousarray(residual), precision
 
 
 @njit(cache=True, nogil=True)
@@ -106,14 +131,23 @@ class _NormalDensity(Op):
         return [pt.add(*parts) if len(parts) > 1 else parts[0] for parts in zip(*terms, strict=True)]
 
 
-def normal_density(residual: Tensor, covariance: Tensor) -> Any:
-    """For the residual r and the covariance K: the log density, K^-1 r, and K^-1."""
-    return _NormalDensity()(residual, covariance)
+class _LargeNormalDensity(_NormalDensity):
+    pass
+
+
+def normal_density(residual: Tensor, covariance: Tensor, is_large: bool = False) -> Any:
+    """For the residual r and the covariance K: the log density, K^-1 r, and K^-1.
+
+    For hundreds of readings, `is_large` is several times quicker to run, and takes seconds longer to compile.
+    """
+    return (_LargeNormalDensity if is_large else _NormalDensity)()(residual, covariance)
 
 
 @internals.numba_form_of(_NormalDensity, with_own_key=False)
 def _compiled_density(op: _NormalDensity, **options: Any) -> tuple[Any, int]:
-    return _density, zlib.crc32(inspect.getsource(_density.py_func).encode())  # PyTensor's cache cannot see into it
+    source = "".join(inspect.getsource(each.py_func) for each in (_density, _density_in_blocks))
+    version = zlib.crc32(source.encode())  # PyTensor's cache cannot see into the functions
+    return _density_in_blocks if isinstance(op, _LargeNormalDensity) else _density, version
 
 
 class _SmallMvNormalRV(MvNormalRV):

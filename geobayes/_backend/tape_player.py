@@ -202,7 +202,8 @@ def _play(size: int, points: Any, vector: Any, scalars: Any, table_: Any) -> int
     memory = numba.carray(as_pointer(owner.ctypes.data), owner.size, np.float64)  # whose views count no references
     for i in range(unknowns):
         for lane in range(lanes):
-            memory[i * lanes + lane] = points[min(lane, count - 1) * unknowns + i]
+            point = lane if lane < count else count - 1  # spare lanes repeat the last
+            memory[i * lanes + lane] = points[point * unknowns + i]
     _run(memory, lanes, instructions, integers, numbers)
 
     for lane in range(count):

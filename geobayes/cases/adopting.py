@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.printing import str_for_dist
 
 from geobayes._backend.program import Program
 from geobayes._utils.errors import InputError
@@ -110,6 +111,6 @@ def _extension(model: pm.Model, added: list[Any], replaced: list[str]) -> Extens
     scalars = [each for each in added if each in model.deterministics and not each.ndim]
     varying = [name for name in replaced if model[name] not in model.data_vars]
     parameters = [*varying, *(each.name for each in added if each in model.free_RVs or each in scalars)]
-    description = [pm.str_for_dist(each) if each in model.basic_RVs else f"{each.name} ~ f(...)" for each in added]
+    description = [str_for_dist(each) if each in model.basic_RVs else f"{each.name} ~ f(...)" for each in added]
     extension = Extension(description=tuple(description), parameters=tuple(parameters), replaced=tuple(replaced))
     return extension.with_program(Program(model, {name: model[name] for name in replaced}, batch=_BATCH))

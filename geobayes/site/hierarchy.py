@@ -68,7 +68,7 @@ def infer(plates: Sequence[Evidence], inputs: list[str], seed: int) -> Run:
         owners = pm.Data("owners", stack.owners)
         covariance = pooling.score_covariance(directions, owners @ by_plate @ owners.T, spread)
         covariance += pm.Data("noise", np.diag(stack.variances))
-        log_density, _, _ = normal_density(pm.Data("values", stack.values), covariance)
+        log_density, _, _ = normal_density(pm.Data("values", stack.values), covariance, is_large=True)
         pm.Potential("plates", log_density)
     reported = _HYPERPARAMETERS if usual_scale else _HYPERPARAMETERS[:1]
     target = Target(Program(model, batch=_BATCH), reported, np.random.default_rng([seed, POOLING_STREAM]))

@@ -12,6 +12,7 @@ from pytensor.gradient import verify_grad
 from scipy import stats
 
 import geobayes as gb
+from geobayes._backend import gaussian
 from geobayes._backend.gaussian import normal_density
 from geobayes._backend.program import Program
 from geobayes.inference import diagnostics, mixture, sampling
@@ -197,6 +198,16 @@ def test_a_mixtures_quantiles_and_tail_are_exact():
     assert held == pytest.approx([0.05, 0.5, 0.95], abs=1e-4)
     assert mixture.exceedance(np.zeros((2, 50)), np.ones((2, 50)), 50.0).beta == pytest.approx(50)
     assert mixture.exceedance(np.zeros((2, 50)), np.ones((2, 50)), -50.0).beta == pytest.approx(-50)
+
+
+def test_the_normal_density_in_blocks_equals_scipys():
+    rng = np.random.default_rng(0)
+    root, residual = rng.normal(size=(37, 37)), rng.normal(size=37)
+    covariance = root @ root.T + np.eye(37)
+    density, weights, precision = gaussian._density_in_blocks.py_func(residual, covariance)
+    assert density == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(residual))
+    assert weights == pytest.approx(np.linalg.solve(covariance, residual))
+    assert precision == pytest.approx(np.linalg.inv(covariance))
 
 
 def test_the_normal_density_equals_scipys_and_has_the_right_derivatives():
