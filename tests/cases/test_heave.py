@@ -63,6 +63,7 @@ def test_table_2_1_with_only_the_strength_random():
     assert found["reduction_factor_back_calculated"] == pytest.approx(safety.std() / safety.mean() / 0.3, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_factor_of_safety_for_one_in_a_thousand_by_simulating_the_field(shipped):
     charts = {"scales": [2.5, 100], "method": {"name": "importance_sampling", "samples": 20_000}}
     fit = gb.update(shipped.replace(su_ratio=ratio(vertical=2.5), charts=charts, limits=[]))

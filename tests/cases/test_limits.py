@@ -45,6 +45,7 @@ def han_and_ye(days, diameter=1.0, concentration=4.0, c=0.016):
     return 1 - math.exp(-radial) * np.sum(2 / roots**2 * np.exp(-(roots**2) * c * days / 100))
 
 
+@pytest.mark.slow
 def test_the_tank_reproduces_the_paper(tank_run):
     summary, out = tank_run
     rows = by_method(summary)
@@ -99,6 +100,7 @@ def test_a_column_wider_than_its_cell_is_never_nan(tank):
     assert "held at the end of its range" in input_warnings(wide)[0]
 
 
+@pytest.mark.slow
 def test_designs_of_spacing_and_waiting_time_meet_their_targets(tank, tank_run):
     spacing, wait = (curve["design"] for curve in tank_run[0]["sweeps"] if "design" in curve)
     assert gb.assess(tank.replace(spacing=spacing), "settlement").beta == pytest.approx(2.5, abs=1e-3)
@@ -217,6 +219,7 @@ def test_bad_tests_are_refused_with_their_place(tnec_design, tmp_path, text, mes
         gb.assess(tnec_design, "Level I (deflection)", method=gb.Bootstrap(tests=tmp_path / "tests.csv"))
 
 
+@pytest.mark.slow
 def test_a_small_probability_after_each_stage_matches_quadrature(tnec):
     """No method is named, so the fit goes beyond its own draws by itself once they cannot reach."""
     limit = {"quantity": "settlement", "maximum": 290}

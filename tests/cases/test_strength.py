@@ -167,6 +167,7 @@ def test_uniform_clay_carries_two_plus_pi_and_gains_as_its_exponent_says():
     assert none < variable < white < ((2 + math.pi) * 50 * 40 * 2**0.3 - 8000) / 800
 
 
+@pytest.mark.slow
 def test_censored_vanes_are_integrated_jointly():
     points = np.array([[5, 5, 1.2], [5, 5, 1.7], [5, 5, 2.2], [18, 3, 4.1]])
     vanes = pd.DataFrame(

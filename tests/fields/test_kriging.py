@@ -44,6 +44,7 @@ def evaluated(inputs, outputs):
 @pytest.mark.parametrize("points", [POINTS, POINTS[:0]], ids=["points", "none"])
 @pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("ragged", [False, True])
+@pytest.mark.slow
 def test_the_likelihood_the_field_at_points_and_their_gradient_equal_the_dense_ones(ragged, count, points):
     (values, read), x = soundings(ragged), pt.dvector()
     parts = [Separable(Kernel(), x[0], x[1], x[2], x[3]), Separable(Kernel(), x[0], x[4], 0.4, 1.0)][:count]

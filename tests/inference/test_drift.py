@@ -187,6 +187,7 @@ def test_the_gradient_equals_finite_differences():
 
 
 @pytest.mark.parametrize(("window", "tolerance"), [(COUNT, 1e-6), (4, 0.01)])
+@pytest.mark.slow
 def test_a_left_out_reading_has_the_dense_normal_given_all_the_others(monkeypatch, window, tolerance):
     monkeypatch.setattr(distribution, "WINDOW", window)
     sums = np.tri(COUNT)

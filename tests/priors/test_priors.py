@@ -74,6 +74,7 @@ def test_quantiles_equal_scipys(prior, peer):
 
 
 @pytest.mark.parametrize("prior", BY_MOMENTS, ids=lambda prior: prior.describe())
+@pytest.mark.slow
 def test_a_map_has_exact_first_and_second_derivatives_at_the_median_and_in_the_tails(prior):
     form, score = prior.form(), pt.dscalar()
     value = maps.from_normal(form.name, score, *(pt.constant(shape, dtype="float64") for shape in form.shapes))

@@ -72,6 +72,7 @@ def test_a_cliff_among_many_inputs_is_at_least_suspected():
     assert any("may have missed a region of failure" in text for text in result.warnings)
 
 
+@pytest.mark.slow
 def test_a_hidden_region_is_found_after_readings():
     with pm.Model() as model:
         u = pm.Normal("u", shape=2)

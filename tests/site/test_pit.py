@@ -31,6 +31,7 @@ def moments(site_factor):
     return sums.sum(axis=1), sums @ (oracle.bias_covariance(CORRELATION, SCALE) + scatter) @ sums.T
 
 
+@pytest.mark.slow
 def test_the_incremental_bias_matches_quadrature(tnec):
     bias = {"model": "incremental", "scale_of_fluctuation": SCALE, "increment_sd": SCATTER, "correlation": CORRELATION}
     limit = {"quantity": "deflection", "maximum": 125, "method": ["posterior", "monte_carlo"]}
