@@ -17,6 +17,7 @@ from geobayes._backend.lanes import NeedsCompilingError
 from geobayes._backend.operation import CompiledOp
 
 MAX_INTEGERS = 2_000_000  # a longer tape is of large matrices, for which compiled code is far quicker
+_NEUTRAL = {"Add": 0.0, "Sub": 0.0, "Mul": 1.0, "TrueDiv": 1.0}  # a second operand that changes nothing
 
 _CALL_SOURCE = """
 def function(address):
@@ -41,22 +42,34 @@ class TapeWriter:
         self._lanes = lanes
         self._slots = 0
         self._instructions: list[tuple[int, ...]] = []
-        self._integers = _Appended(np.int64)
-        self._numbers = _Appended(np.float64)
+        self._integers = _Appended()
+        self._numbers: list[float] = []
         self.point = self._new((unknowns,))
 
     def finish(self, scalar: Slots, vector: Slots, capacity: int) -> CompiledCall:
         places = (self._first(scalar), self._first(vector))
         header = np.array([self._lanes, self._slots, self.point.size, *places, vector.size])
-        arrays = [header, np.array(self._instructions, np.int64), self._integers.whole(), self._numbers.whole()]
+        numbers = np.array(self._numbers, float)
+        arrays = [header, np.array(self._instructions, np.int64), self._integers.whole(), numbers]
         return CompiledCall(player.player(), arrays, capacity, self._lanes)
 
     def constant(self, values: Any) -> Slots:
-        return self._write(player.CONSTANT, np.shape(values), self._numbers.append(values))
+        """Its slots are negative, and take no memory until an instruction needs them there."""
+        first = len(self._numbers)
+        if first + np.size(values) > MAX_INTEGERS:
+            raise NeedsCompilingError
+        self._numbers += np.ravel(values).tolist()
+        return ~np.arange(first, first + np.size(values)).reshape(np.shape(values))
 
     def arithmetic(self, name: str, *operands: Slots) -> Slots:
         """One of `tape_player.ARITHMETIC`."""
         spread = np.broadcast_arrays(*operands)
+        if name == "Pow" and self._is_all(2.0, operands[1]):
+            return self.arithmetic("Mul", spread[0], spread[0])
+        if name in _NEUTRAL and self._is_all(_NEUTRAL[name], operands[1]):
+            return spread[0]
+        if name in ("Add", "Mul") and self._is_all(_NEUTRAL[name], operands[0]):
+            return spread[1]
         firsts = [self._first(each) for each in spread]
         operation = player.FIRST_ARITHMETIC + player.ARITHMETIC.index(name)
         return self._write(operation, spread[0].shape, firsts[0], firsts[-1])
@@ -103,6 +116,9 @@ class TapeWriter:
         self._write(player.CALL, (), self._integers.append(listed))
         return outputs
 
+    def _is_all(self, number: float, slots: Slots) -> bool:
+        return all(slot < 0 and self._numbers[~slot] == number for slot in np.ravel(slots))
+
     def _new(self, shape: tuple[int, ...]) -> Slots:
         first = self._slots
         self._slots += math.prod(shape)
@@ -113,12 +129,15 @@ class TapeWriter:
         return self._new(shape)
 
     def _of_lists(self, operation: int, lists: Slots) -> Slots:
+        constants, which = np.unique(lists[lists < 0], return_inverse=True)
+        lists = lists.copy()
+        lists[lists < 0] = self._gathered(constants) + which
         return self._write(operation, lists.shape[:-1], self._integers.append(lists), lists.shape[-1])
 
     def _first(self, slots: Slots) -> int:
         """The first slot of a run that holds these values in order."""
-        flat = slots.ravel()
-        is_run = flat.size == 1 or (flat.size and (flat[1:] - flat[:-1] == 1).all())
+        flat = np.ravel(slots)
+        is_run = flat.size and flat[0] >= 0 and (flat[1:] - flat[:-1] == 1).all()
         return int(flat[0]) if is_run else self._gathered(flat)
 
     def _gathered(self, flat: Slots) -> int:
@@ -128,16 +147,16 @@ class TapeWriter:
 
 
 class _Appended:
-    """Arrays, end to end."""
+    """Arrays of integers, end to end."""
 
-    def __init__(self, dtype: type) -> None:
-        self._parts: list[np.ndarray] = [np.zeros(0, dtype)]
+    def __init__(self) -> None:
+        self._parts: list[np.ndarray] = [np.zeros(0, np.int64)]
         self._length = 0
 
     def append(self, values: Any) -> int:
         """Returns where they start."""
         start = self._length
-        self._parts.append(np.asarray(values, self._parts[0].dtype).ravel())
+        self._parts.append(np.asarray(values, np.int64).ravel())
         self._length += self._parts[-1].size
         if self._length > MAX_INTEGERS:
             raise NeedsCompilingError

@@ -18,6 +18,7 @@ from pytensor.graph.traversal import toposort
 from geobayes._backend.scalar import by_depth
 
 LANES = 8
+VECTOR_BYTES = 64  # of all lanes. That is a line of the processor's cache, and a vector across two lines is slow.
 
 _REALS = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
@@ -205,6 +206,26 @@ def in_place(inputs: Sequence[Any], outputs: Sequence[Any], first_output: int) -
 def _vector_in(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [start]), _REALS.as_pointer())
+
+
+def on_lanes(name: str, is_added: bool = False) -> Any:
+    """A function (memory, out, first, second) for Numba code, which does one operation at these places of a flat array.
+
+    One of a single operand passes over the second. If it `is_added`, the result is added to what is at `out`.
+    """
+    operands = 2 if name in ("Add", "Sub", "Mul", "TrueDiv") else 1
+
+    def typed(typing: Any, memory: Any, out: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            places = [_vector_in(context, builder, memory, arguments[0], each) for each in arguments[1:]]
+            earlier, *given = (_Lanes(builder, builder.load(place, align=_ALIGNMENT)) for place in places)
+            result = _FORMS[name](*given[:operands])
+            builder.store((earlier + result if is_added else result).value, places[0], align=_ALIGNMENT)
+            return context.get_dummy_value()
+
+        return types.none(memory, types.int64, types.int64, types.int64), generate
+
+    return intrinsic(typed)
 
 
 def _fill_lanes(typing: Any, number: Any, target: Any, place: Any) -> Any:

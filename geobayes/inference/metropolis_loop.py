@@ -33,33 +33,60 @@ def _squared_distance(white: np.ndarray, centres: np.ndarray, inverses: np.ndarr
 
 
 @njit(cache=True, nogil=True)
-def _jump_log_density(
-    white: np.ndarray, weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray, shares: np.ndarray
-) -> float:
+def _laid_out(weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray) -> Any:
+    """The mixture as `_jump_log_density` takes it, with the scores of all parts in one row, which is quick to sum.
+
+    That is each part's height; the scores at the origin; their slopes (unknown, score); and room for the scores.
+    """
+    parts, size = centres.shape
+    heights = weights.copy()
+    at_origin = np.zeros(parts * size)
+    slopes = np.zeros((size, parts * size))
+    for part in range(parts):
+        for i in range(size):
+            heights[part] *= inverses[part, i, i]
+            for j in range(i + 1):
+                slopes[j, part * size + i] = inverses[part, i, j]
+                at_origin[part * size + i] -= inverses[part, i, j] * centres[part, j]
+    return heights, at_origin, slopes, np.empty(parts * size)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _jump_log_density(white: np.ndarray, layout: Any, shares: np.ndarray) -> float:
     """Of a mixture of Student t distributions, less a constant. Each part's share of it is put in `shares`."""
-    highest = -np.inf
-    for part in range(len(weights)):
-        height = weights[part]
-        for i in range(white.size):
-            height *= inverses[part, i, i]
-        distance = _squared_distance(white, centres, inverses, part)
-        shares[part] = np.log(height) - 0.5 * (DEGREES + white.size) * np.log(1 + distance / DEGREES)
-        highest = max(highest, shares[part])
+    heights, at_origin, slopes, scores = layout
+    size = white.size
+    for index in range(scores.size):
+        scores[index] = at_origin[index]
+    for j in range(size):
+        along = white[j]
+        for index in range(scores.size):
+            scores[index] += slopes[j, index] * along
+
+    # A part's density is its height over its remoteness to a power. Relative to the nearest part, none overflows.
+    nearest = np.inf
+    for part in range(len(heights)):
+        squared_distance = 0.0
+        for i in range(size):
+            squared_distance += scores[part * size + i] ** 2
+        shares[part] = np.sqrt(1 + squared_distance / DEGREES)
+        nearest = min(nearest, shares[part])
     total = 0.0
-    for part in range(len(weights)):
-        shares[part] = np.exp(shares[part] - highest)
+    for part in range(len(heights)):
+        shares[part] = heights[part] * (nearest / shares[part]) ** (DEGREES + size)
         total += shares[part]
-    for part in range(len(weights)):
+    for part in range(len(heights)):
         shares[part] /= total
-    return float(highest + np.log(total))
+    return float(np.log(total) - (DEGREES + size) * np.log(nearest))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def jump_log_densities(points: np.ndarray, weights: np.ndarray, centres: np.ndarray, inverses: np.ndarray) -> Any:
+    layout = _laid_out(weights, centres, inverses)
     log_densities = np.empty(len(points))
     shares = np.empty(len(weights))
     for row in range(len(points)):
-        log_densities[row] = _jump_log_density(points[row], weights, centres, inverses, shares)
+        log_densities[row] = _jump_log_density(points[row], layout, shares)
     return log_densities
 
 
@@ -160,6 +187,7 @@ def advance_chains(
     centres, factors = frames
     points, log_densities, acceptances = kept
     weights, part_centres, _, inverses = mixture
+    layout = _laid_out(weights, part_centres, inverses)
     at_once = lanes // chains if jump_share else 1  # steps of each chain, in one call of the kernel
     first_jump_share = max(at_once * jump_share - (at_once - 1), 0.0)
 
@@ -175,7 +203,7 @@ def advance_chains(
     shares = np.empty((chains, len(weights)))
     for chain in range(chains):
         _place(centres[chain], factors[chain], whites[chain], point[chain])
-        jump_log_density[chain] = _jump_log_density(whites[chain], weights, part_centres, inverses, shares[chain])
+        jump_log_density[chain] = _jump_log_density(whites[chain], layout, shares[chain])
     values_at(kernel, table, point, log_density)
 
     walks = np.zeros(chains)
@@ -195,9 +223,7 @@ def advance_chains(
 
         for chain in range(chains):
             lane = turn * chains + chain
-            of_trial = (
-                _jump_log_density(trials[lane], weights, part_centres, inverses, trial_shares) if jump_share else 0
-            )
+            of_trial = _jump_log_density(trials[lane], layout, trial_shares) if jump_share else 0.0
             hastings = 0.0 if kinds[lane] == WALK else jump_log_density[chain] - of_trial
             is_accepted = np.log(1 - rng.random()) < proposed_log_densities[lane] - log_density[chain] + hastings
             if is_accepted:
