@@ -77,7 +77,9 @@ def fit_readings(
 def _draw(plan: FitPlan, sampler: Sampler, earlier: EarlierDraws | None) -> tuple[Run, Run]:
     """The draws of the posterior and of the prior. Where the plan lacks one, the other stands for it."""
     posterior = sample_posterior(replace(plan.posterior, earlier=earlier), sampler) if plan.posterior else None
-    prior = simulate_prior(plan.prior, sampler) if isinstance(plan.prior, Target) else plan.prior
+    prior = plan.prior
+    if isinstance(prior, Target):  # whose parameters are summarised only where they stand for the posterior's
+        prior = simulate_prior(replace(prior, parameters=()) if posterior else prior, sampler)
     either = posterior or prior
     assert either is not None
     return either, prior or either

@@ -20,9 +20,11 @@ from typing import Any
 
 import numpy as np
 
+from geobayes._backend import vector_code
 from geobayes._backend.jit import inner
 from geobayes._backend.operation import CompiledOp
 from geobayes._backend.scalar import ScalarFunction
+from geobayes._backend.vector_code import LANES
 from geobayes.mechanics import compression, loading
 
 GAMMA = 1 - math.sqrt(0.5)
@@ -37,6 +39,10 @@ PRESSURE, GAIN, HARDENING, STRAIN = range(4)  # state (4, T, N), as `consolidati
 LEVEL, FIRST_U, FIRST_W, SECOND_W = range(4)  # tape (7, T, N): what the adjoint needs of each step,
 INVERSE_UU, INVERSE_UW, INVERSE_WW = range(4, 7)  # with the inverse of each pivot
 SETTLEMENT, LOAD, FLOW = range(3)  # the columns of totals (T, 3); the settlement is that before the step
+# Sublayers are compressed in batches (B, 10, LANES). These rows are `_sublayer`'s first inputs, and the soil's are as in
+# the cells. Its results replace the first three, so the strain then stands in place of the gain.
+BATCH_GAIN, BATCH_LEVEL, BATCH_HARDENING, BATCH_DAYS = range(4)
+BATCH_STRAIN = BATCH_GAIN
 
 # Set by `operation`, before Numba reads them. As closures they would keep it from caching the loops.
 _compress: Any = None
@@ -51,11 +57,12 @@ def operation() -> CompiledOp:
     global _compress, _compress_back, _load, _load_back
     sublayer = ScalarFunction(_sublayer, inputs=4 + len(compression.Soil._fields))
     surface = ScalarFunction(_surface, inputs=2 + len(loading.Loading._fields))
-    _compress = sublayer.forward
+    level, hardening, strain = sublayer.results
+    _compress = vector_code.in_place(sublayer.variables, [strain, level, hardening], first_output=0)
     _compress_back = sublayer.backward
     _load = surface.forward
     _load_back = surface.backward
-    source = inspect.getsource(sys.modules[__name__])
+    source = inspect.getsource(sys.modules[__name__]) + inspect.getsource(vector_code)
     source += "".join(each.source + each.backward_source for each in (sublayer, surface))
     inputs = "(4,t),(4),(10,n),(2,f)"
     outputs = "(4,t,n),(7,t,n),(t,3)"
@@ -110,6 +117,20 @@ def _solve(tape: Any, t: int, faces: Any, span: float, flow: float, top: float, 
         unknowns[DRAIN, i] = w
 
 
+@inner
+def _first_batches(cells: Any) -> Any:
+    """Before any load. Spare lanes repeat the last sublayer."""
+    size = cells.shape[1]
+    batches = np.zeros(((size + LANES - 1) // LANES, len(cells), LANES))
+    for place in range(len(batches) * LANES):
+        batch, lane = divmod(place, LANES)
+        i = min(place, size - 1)
+        batches[batch, BATCH_HARDENING, lane] = cells[INITIAL_HARDENING, i]
+        for row in range(INITIAL_STRESS, LINEAR + 1):
+            batches[batch, row, lane] = cells[row, i]
+    return batches
+
+
 def _forward(steps: Any, weights: Any, cells: Any, faces: Any) -> Any:
     count = steps.shape[1]
     size = cells.shape[1]
@@ -117,6 +138,7 @@ def _forward(steps: Any, weights: Any, cells: Any, faces: Any) -> Any:
     tape = np.empty((7, count, size))
     totals = np.empty((count, 3))
     unknowns = np.empty((2, size))
+    batches = _first_batches(cells)
     settlement = earlier_load = 0.0
     for t in range(count):
         days = steps[DAYS, t]
@@ -140,23 +162,20 @@ def _forward(steps: Any, weights: Any, cells: Any, faces: Any) -> Any:
             _solve(tape, t, faces, span, flow, -steps[VACUUM, t], unknowns)
 
         # The compression under the effective stress that it leaves
+        for i in range(size):
+            state[PRESSURE, t, i] = unknowns[SOIL, i]
+            tape[SECOND_W, t, i] = unknowns[DRAIN, i]
+            state[GAIN, t, i] = cells[INFLUENCE, i] * load - unknowns[SOIL, i]
+            batches[i // LANES, BATCH_GAIN, i % LANES] = state[GAIN, t, i]
+            batches[i // LANES, BATCH_DAYS, i % LANES] = days
+        for batch in range(len(batches)):
+            _compress(batches.ctypes.data + np.uint64(batch * batches.strides[0]))
         settlement = 0.0
         for i in range(size):
-            gain = cells[INFLUENCE, i] * load - unknowns[SOIL, i]
-            earlier_level = tape[LEVEL, t - 1, i] if t else 0.0
-            earlier_hardening = state[HARDENING, t - 1, i] if t else cells[INITIAL_HARDENING, i]
-            level, hardening, strain = _compress(
-                gain, earlier_level, earlier_hardening, days,
-                cells[INITIAL_STRESS, i], cells[INITIAL_HARDENING, i],
-                cells[ELASTIC, i], cells[PLASTIC, i], cells[VISCOSITY, i], cells[LINEAR, i],
-            )  # fmt: skip
-            state[PRESSURE, t, i] = unknowns[SOIL, i]
-            state[GAIN, t, i] = gain
-            state[HARDENING, t, i] = hardening
-            state[STRAIN, t, i] = strain
-            tape[LEVEL, t, i] = level
-            tape[SECOND_W, t, i] = unknowns[DRAIN, i]
-            settlement += cells[THICKNESS, i] * strain
+            state[HARDENING, t, i] = batches[i // LANES, BATCH_HARDENING, i % LANES]
+            state[STRAIN, t, i] = batches[i // LANES, BATCH_STRAIN, i % LANES]
+            tape[LEVEL, t, i] = batches[i // LANES, BATCH_LEVEL, i % LANES]
+            settlement += cells[THICKNESS, i] * state[STRAIN, t, i]
         earlier_load = load
     return state, tape, totals
 
