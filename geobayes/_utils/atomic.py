@@ -5,7 +5,7 @@ import secrets
 import shutil
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -16,8 +16,10 @@ _TRIES = 3  # a virus scanner holds a new file for a moment
 _PAUSE = 0.1  # seconds
 _IN_USE = "if it is open in another program, such as Excel, close it"
 
+type Content = bytes | Callable[[], Iterable[bytes]]  # or a function that gives a large file's in pieces
 
-def write_files(contents: Mapping[Path, bytes]) -> None:
+
+def write_files(contents: Mapping[Path, Content]) -> None:
     """Write every file beside its place, and then move them all into place; or, failing that, none."""
     drafts = {path: _beside(path) for path in contents}
     earlier: dict[Path, Path] = {}  # second names for the files that are being replaced
@@ -53,7 +55,7 @@ def _take_back(replaced: list[Path], earlier: dict[Path, Path]) -> None:
                 path.unlink()
 
 
-def write_results(folder: Path, contents: Mapping[str, bytes]) -> None:
+def write_results(folder: Path, contents: Mapping[str, Content]) -> None:
     """Write the files of a long calculation by name. If `folder` will not take them, they are kept in another."""
     try:
         write_files({folder / name: content for name, content in contents.items()})
@@ -65,7 +67,7 @@ def write_results(folder: Path, contents: Mapping[str, bytes]) -> None:
         raise InputError(cause, file=error.file) from None
 
 
-def _write_elsewhere(folder: Path, contents: Mapping[str, bytes]) -> Path | None:
+def _write_elsewhere(folder: Path, contents: Mapping[str, Content]) -> Path | None:
     """Write to a new folder beside this one, or else among the temporary files. Returns which, if either would do."""
     for parent in (folder.parent, Path(tempfile.gettempdir())):
         numbered = (parent / f"{folder.name or 'results'}-{number}" for number in count(2))
@@ -110,12 +112,12 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
 
 
-def _write_draft(path: Path, draft: Path, content: bytes) -> None:
+def _write_draft(path: Path, draft: Path, content: Content) -> None:
     if path.is_dir():
         raise InputError("is a folder, so the file cannot be written", file=path)
     path.parent.mkdir(parents=True, exist_ok=True)
     with draft.open("xb") as stream:
-        stream.write(content)
+        stream.writelines([content] if isinstance(content, bytes) else content())
         stream.flush()
         os.fsync(stream.fileno())
 

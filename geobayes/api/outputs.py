@@ -2,7 +2,11 @@
 
 import io
 import json
+from collections.abc import Iterator, Sequence, Sized
+from itertools import batched
 from typing import TYPE_CHECKING, Any
+
+from geobayes.records.readings import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,13 +22,35 @@ SITE_NAMES = (*NAMES, PLATES, WORKBOOK)
 
 _FORMULA_STARTS = tuple("=+-@\t\r")
 _MIN_COLUMN_WIDTH = 12  # characters
-_MAX_INDENTED = 20_000  # readings
+_MAX_AT_ONCE = 20_000  # readings
+
+
+def are_many(readings: Sized) -> bool:
+    """Whether they are a logger's, whose text would take too much time and memory to make in the usual way."""
+    return len(readings) > _MAX_AT_ONCE
+
+
+def json_pieces(readings: Sequence[Reading]) -> Iterator[bytes]:
+    """The JSON list of their rows."""
+    yield b"["
+    for index, some in enumerate(batched(readings, _MAX_AT_ONCE)):
+        rows = json.dumps([reading.as_row() for reading in some], allow_nan=False)[1:-1]
+        yield (f", {rows}" if index else rows).encode()
+    yield b"]"
+
+
+def summary_pieces(without_readings: dict[str, Any], readings: Sequence[Reading]) -> Iterator[bytes]:
+    """The JSON of a summary, with these readings as its last key."""
+    yield json.dumps(without_readings, allow_nan=False).removesuffix("}").encode()
+    yield b', "readings": '
+    yield from json_pieces(readings)
+    yield b"}\n"
 
 
 def as_json(summary: dict[str, Any]) -> str:
     """A logger's is on one line, since Python takes ten times as long to indent."""
-    is_long = len(summary.get("readings", ())) > _MAX_INDENTED
-    return json.dumps(summary, indent=None if is_long else 2, allow_nan=False) + "\n"
+    indent = None if are_many(summary.get("readings", ())) else 2
+    return json.dumps(summary, indent=indent, allow_nan=False) + "\n"
 
 
 def as_csv(table: "pd.DataFrame") -> bytes:

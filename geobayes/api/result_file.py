@@ -2,12 +2,14 @@
 
 For one case, the JSON has a row in `fits` for each fit, and ArviZ opens the file as the last fit's trace. The groups
 of earlier fits are under /stages/0, /stages/1 and so on, less those that equal the last fit's, which the row lists.
+A logger's readings are not in the row. Their JSON, compressed by zlib, is the variable `json` of /readings/0 and so on.
 
 For a site, it has `site`: the summary, the sampler, and each place's readings and curves. The group `posterior` has
 draws of each instrument's normal scores.
 """
 
 import json
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ import xarray as xr
 
 from geobayes._utils.errors import InputError
 from geobayes._utils.spec import select
+from geobayes.api import outputs
 from geobayes.api.migration import upgraded
 from geobayes.api.model_file import check_format
 from geobayes.cases import registry
@@ -35,7 +38,7 @@ from geobayes.records.readings import Reading, Readings
 from geobayes.site.outcome import SiteOutcome
 from geobayes.site.summary import SiteSummary
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 8_000_000_000
 _ENGINE: Any = "h5netcdf"
 
@@ -64,7 +67,7 @@ def opened(path: Path) -> Iterator[Saved]:
         yield Saved(case, header, tree)
     except InputError as error:
         raise InputError(error.cause, file=path, keys=error.keys) from None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, zlib.error):
         raise InputError("is not a result saved by geobayes, or is damaged", file=path) from None
 
 
@@ -79,7 +82,10 @@ def encode_fits(case: Case, fits: Sequence[FitResult]) -> bytes:
                 shared.append(name)
             else:
                 groups[f"stages/{index}/{name}"] = node.to_dataset()
-        rows.append(fit.as_row() | {"shared_groups": shared})
+        is_packed = outputs.are_many(fit.readings.rows)
+        if is_packed:
+            groups[f"readings/{index}"] = _packed(fit.readings.rows)
+        rows.append(fit.as_row(with_readings=not is_packed) | {"shared_groups": shared})
     return _encoded(case, {"fits": rows}, groups)
 
 
@@ -92,7 +98,8 @@ def decode_fits(saved: Saved) -> list[FitResult]:
         if f"/stages/{index}" in saved.tree.groups:
             nodes |= saved.tree[f"stages/{index}"].children
         trace = xr.DataTree.from_dict({name: node.to_dataset() for name, node in nodes.items()})
-        fits.append(FitResult.from_row(row, trace, context_type, details_type))
+        packed = {} if "readings" in row else {"readings": _unpacked(saved.tree[f"readings/{index}"])}
+        fits.append(FitResult.from_row(row | packed, trace, context_type, details_type))
     return fits
 
 
@@ -131,6 +138,16 @@ def decode_site(saved: Saved) -> SiteOutcome:
     return SiteOutcome(
         case=saved.case, summary=summary, sampler=contents["sampler"], readings=readings, curves=curves, draws=draws
     )
+
+
+def _packed(readings: Sequence[Reading]) -> xr.Dataset:
+    compressor = zlib.compressobj(zlib.Z_BEST_SPEED)
+    packed = b"".join(map(compressor.compress, outputs.json_pieces(readings))) + compressor.flush()
+    return xr.Dataset({"json": ("byte", np.frombuffer(packed, np.uint8))})
+
+
+def _unpacked(group: Any) -> Any:
+    return json.loads(zlib.decompressobj().decompress(group["json"].values.tobytes(), MAX_BYTES))
 
 
 def _encoded(case: Case, contents: Row, groups: Mapping[str, xr.Dataset]) -> bytes:

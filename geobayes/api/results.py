@@ -109,7 +109,7 @@ class Fit:
 
     def summary(self) -> dict[str, Any]:
         """What the command writes as summary.json."""
-        return {"format": SUMMARY_FORMAT, "kind": self.case.kind, "title": self.case.title, **self._result.as_row()}
+        return _heading(self.case) | self._result.as_row()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `load_fit` opens, with the specification, readings, seed and versions."""
@@ -170,13 +170,7 @@ class History(Sequence[Fit]):
 
     def summary(self) -> dict[str, Any]:
         """The last fit's summary, with `stages` and `track_record` added. The verdict covers every fit."""
-        results = results_of(self)
-        return self[-1].summary() | {
-            "converged": self.converged,
-            "warnings": self.warnings,
-            "stages": list(map(_stage_row, results)),
-            "track_record": as_plain(track_record(results)),
-        }
+        return summary_of(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every fit to one NetCDF file, which `load_history` opens."""
@@ -220,6 +214,22 @@ def as_history(result: Fit | History) -> History:
     if not isinstance(result, Fit | History):
         raise InputError(f"expected the result of update or update_in_stages, not {type(result).__name__}")
     return result if isinstance(result, History) else History((result,))
+
+
+def summary_of(history: History, with_readings: bool = True) -> Row:
+    results = results_of(history)
+    return {
+        **_heading(history[-1].case),
+        **results[-1].as_row(with_readings),
+        "converged": history.converged,
+        "warnings": history.warnings,
+        "stages": list(map(_stage_row, results)),
+        "track_record": as_plain(track_record(results)),
+    }
+
+
+def _heading(case: Case) -> Row:
+    return {"format": SUMMARY_FORMAT, "kind": case.kind, "title": case.title}
 
 
 def _located(case: Case, result: FitResult, at: Any) -> list[float]:

@@ -39,8 +39,8 @@ PRESSURE, GAIN, HARDENING, STRAIN = range(4)  # state (4, T, N), as `consolidati
 LEVEL, FIRST_U, FIRST_W, SECOND_W = range(4)  # tape (7, T, N): what the adjoint needs of each step,
 INVERSE_UU, INVERSE_UW, INVERSE_WW = range(4, 7)  # with the inverse of each pivot
 SETTLEMENT, LOAD, FLOW = range(3)  # the columns of totals (T, 3); the settlement is that before the step
-# Sublayers are compressed in batches (B, 10, LANES). These rows are `_sublayer`'s first inputs, and the soil's are as in
-# the cells. Its results replace the first three, so the strain then stands in place of the gain.
+# Sublayers are compressed in batches (B, 10, LANES). These rows are `_sublayer`'s first inputs, and the soil's are as
+# in the cells. Its results replace the first three, so the strain then stands in place of the gain.
 BATCH_GAIN, BATCH_LEVEL, BATCH_HARDENING, BATCH_DAYS = range(4)
 BATCH_STRAIN = BATCH_GAIN
 

@@ -62,8 +62,8 @@ class FitResult:
     def forecasts_ahead(self) -> list[Forecast]:
         return [forecast for forecast in self.forecasts if self.is_ahead(forecast.at)]
 
-    def as_row(self) -> Row:
-        """All but the trace, as in a summary."""
+    def as_row(self, with_readings: bool = True) -> Row:
+        """All but the trace, as in a summary. A logger's readings are better left out, and written in pieces."""
         row = {
             "converged": self.converged,
             "warnings": texts_of(self.notices),
@@ -86,6 +86,8 @@ class FitResult:
         for key in ("readings_account", "limit_warnings", "sweeps"):
             if not row[key]:
                 del row[key]
+        if not with_readings:
+            del row["readings"]
         return dict(as_plain(row))
 
     @classmethod

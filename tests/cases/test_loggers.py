@@ -1,11 +1,16 @@
 """Records of many thousands of readings. All are synthetic."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import converged_or_not, readings_of
+from typer.testing import CliRunner
 
 import geobayes as gb
+from geobayes.api import outputs
+from geobayes.cli import app
 from geobayes.reporting.drawing import MAX_POINTS, extremes
 
 LIFT_DAYS = [0, 30, 100, 100.01]
@@ -33,6 +38,17 @@ def test_a_plot_of_a_logger_keeps_a_lone_spike():
     shown_days, _ = extremes(days, values)
     assert len(shown_days) <= MAX_POINTS
     assert {0, 54_321, 99_999} <= set(shown_days)
+
+
+def test_readings_that_are_written_in_pieces_come_back_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(outputs, "_MAX_AT_ONCE", 7)
+    table = logged(30)
+    table.to_csv(tmp_path / "logger.csv", index=False)
+    (tmp_path / "model.toml").write_text('format = 1\nkind = "plate"\nreadings = "logger.csv"\nsampler.draws = 20\n')
+    CliRunner().invoke(app, ["run", str(tmp_path / "model.toml"), "--out", str(tmp_path / "out")])
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert [each["value"] for each in summary["readings"]] == pytest.approx(table["settlement (m)"].tolist())
+    assert summary == gb.load_history(tmp_path / "out" / "result.nc").summary()
 
 
 @pytest.mark.slow
