@@ -247,7 +247,7 @@ def _play(size: int, points: Any, vector: Any, scalars: Any, table_: Any) -> int
     owner = np.empty(slots * lanes + LANES)
     skipped = -np.int64(owner.ctypes.data) % VECTOR_BYTES // owner.itemsize
     address = owner[skipped:].ctypes.data
-    memory = numba.carray(as_pointer(address), slots * lanes, np.float64)  # whose views count no references
+    memory = numba.carray(as_pointer(address), owner.size - LANES, np.float64)  # whose views count no references
     for i in range(unknowns):
         for lane in range(lanes):
             point = lane if lane < count else count - 1  # spare lanes repeat the last
