@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import Any
 
 from geobayes._utils import compiling
+from geobayes._utils.allocator import keep_freed_memory
 from geobayes._utils.errors import GeobayesError
 
 GC_THRESHOLD = 200_000  # imports and graphs make millions of objects that all stay alive
@@ -44,6 +45,7 @@ class Portable:
         _unpickled(self.pickled)
 
     def __call__(self, task: Any) -> Any:
+        keep_freed_memory()
         return _unpickled(self.pickled)(task)
 
 
