@@ -1,9 +1,10 @@
 """The probability of exceeding one limit; how it varies with an input; and the design that meets a target."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from geobayes._utils.arrays import is_tensor
 from geobayes._utils.errors import ConvergenceError, InputError, choose_from, suggest
@@ -19,8 +20,10 @@ from geobayes.cases.sweeping import ParameterSweep, run_sweep
 from geobayes.inference.settings import check_seed
 from geobayes.records.base import as_plain
 from geobayes.records.notices import announce
-from geobayes.reliability.result import Reliability
+from geobayes.reliability.result import Reliability, display_of
 from geobayes.reliability.settings import read_method
+from geobayes.reporting.blocks import Headline
+from geobayes.reporting.display import as_html
 
 _DESIGN_TRIALS = 5  # values across the range, to bracket the design
 
@@ -33,6 +36,15 @@ class Design:
     unit: str
     reliability: Reliability
     case: Case
+
+    def plot(self) -> Figure:
+        """As `Reliability.plot`, of the design. `sweep` gives beta across the whole range."""
+        return self.reliability.plot()
+
+    def _repr_html_(self) -> str:
+        shown = display_of(self.reliability)
+        value = Headline("Design value", f"{self.value:.4g} {self.unit}".strip(), "which meets the target beta")
+        return as_html(replace(shown, headlines=[value, *shown.headlines]))
 
     def __repr__(self) -> str:
         return f"<Design: {f'{self.value:.5g} {self.unit}'.strip()}, for {self.reliability!r}>"

@@ -11,6 +11,8 @@ from geobayes.records.base import Record, Row
 from geobayes.records.forecasts import Band
 from geobayes.records.readings import Reading
 
+OURS = "geobayes"  # the name of our own method among the others
+
 
 @dataclass(frozen=True)
 class Prediction:

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from geobayes._utils.errors import InputError
 from geobayes._utils.workers import Progress, completed, no_progress
-from geobayes.api.backtest_scores import Prediction, Trial, score
+from geobayes.api.backtest_report import forecast_against_reading, score_table
+from geobayes.api.backtest_scores import OURS, Prediction, Trial, score
 from geobayes.api.subjects import as_case
 from geobayes.cases.analysis import PREDICTION_STREAM, analysis_of
 from geobayes.cases.base import Case
@@ -25,9 +27,11 @@ from geobayes.records.base import as_plain
 from geobayes.records.fits import SUMMARY_FORMAT
 from geobayes.records.notices import Code, Notice, announce, texts_of
 from geobayes.records.readings import Reading, Readings
+from geobayes.reporting.blocks import Display
+from geobayes.reporting.display import as_html
+from geobayes.reporting.drawing import draw
 from geobayes.site.readings import SiteReadings, for_one_plate, read_any
 
-OURS = "geobayes"
 MAX_TARGETS = 12  # later readings scored, for each cut and instrument
 
 
@@ -81,6 +85,20 @@ class Backtest:
             "scores": as_plain(score(self._result.trials)),
             "forecasts": as_plain(self._result.trials),
         }
+
+    def plot(self) -> Figure:
+        """Each forecast, with its 90% band, against the reading that followed."""
+        if not self._result.trials:
+            raise InputError("no fit of this backtest finished, so there is nothing to plot")
+        return draw(partial(forecast_against_reading, self._result.trials))
+
+    def _repr_html_(self) -> str:
+        opening = "Forecasts from the earlier readings, scored against the later ones."
+        table = score_table(score(self._result.trials))
+        shown = Display(
+            title="Backtest", opening=opening, converged=self.converged, warnings=self.warnings, blocks=[table]
+        )
+        return as_html(shown)
 
     def __repr__(self) -> str:
         return str(self.scores)

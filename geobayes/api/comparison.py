@@ -6,47 +6,28 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from geobayes._utils.errors import InputError
-from geobayes.api.results import Fit, result_of
+from geobayes.api.comparison_report import Agreement, Efficiency, agreement_table, efficiency_table, posteriors
+from geobayes.api.results import Fit, reporter_for, result_of
 from geobayes.api.subjects import case_and_readings
 from geobayes.cases.base import Case
 from geobayes.cases.remembering import one_question
 from geobayes.cases.updating import fit_once
 from geobayes.inference.diagnostics import elements
 from geobayes.inference.settings import NUTS, Metropolis
-from geobayes.records.base import Record, as_plain
+from geobayes.records.base import as_plain
 from geobayes.records.fits import SUMMARY_FORMAT
 from geobayes.records.notices import Notice, announce, texts_of
 from geobayes.records.readings import Readings
+from geobayes.reporting.blocks import Display, Table
+from geobayes.reporting.display import as_html
+from geobayes.reporting.drawing import draw
 
 FALSE_ALARM = 0.001  # how often two correct samplers are said to disagree
 _TESTS_PER_PARAMETER = 4  # both sides of its mean and of its sd
-
-
-@dataclass(frozen=True)
-class Efficiency(Record):
-    """`ess` is the least bulk effective sample size, and `seconds` the time to tune and sample."""
-
-    converged: bool
-    acceptance: float | None
-    ess: float
-    seconds: float
-    ess_per_second: float
-
-
-@dataclass(frozen=True)
-class Agreement(Record):
-    """Of one parameter. Each gap is the samplers' difference, in Monte Carlo standard errors."""
-
-    nuts_mean: float
-    nuts_sd: float
-    metropolis_mean: float
-    metropolis_sd: float
-    mean_gap: float
-    sd_gap: float
-    agree: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +62,25 @@ class Comparison:
             "samplers": as_plain(efficiencies(self)),
             "parameters": as_plain(agreements(self)),
         }
+
+    def plot(self) -> Figure:
+        """Each parameter's posterior by both samplers. The two outlines should coincide."""
+        varying = agreements(self)
+        nuts, metropolis = (
+            {name: draws for name, draws in elements(result_of(fit).posterior) if name in varying}
+            for fit in (self.nuts, self.metropolis)
+        )
+        return draw(lambda: posteriors(nuts, metropolis, reporter_for(self.nuts).glossary()))
+
+    def _repr_html_(self) -> str:
+        shown = Display(
+            title="NUTS and Metropolis-Hastings",
+            opening=verdict(self),
+            converged=self.nuts.converged and self.metropolis.converged,
+            warnings=texts_of(notices_of(self)),
+            blocks=tables_of(self),
+        )
+        return as_html(shown)
 
     def __repr__(self) -> str:
         return f"{self.parameters}\n\n{self.samplers}\n\n{verdict(self)}"
@@ -123,6 +123,10 @@ def notices_of(comparison: Comparison) -> list[Notice]:
 
 def verdict(comparison: Comparison) -> str:
     return f"The samplers {'agree' if comparison.agree else 'DO NOT agree'} within Monte Carlo error."
+
+
+def tables_of(comparison: Comparison) -> list[Table]:
+    return [agreement_table(agreements(comparison)), efficiency_table(efficiencies(comparison))]
 
 
 def efficiencies(comparison: Comparison) -> dict[str, Efficiency]:

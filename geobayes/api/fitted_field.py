@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from geobayes._utils import units
 from geobayes._utils.arrays import ceil_div
@@ -13,7 +14,7 @@ from geobayes._utils.atomic import write_files
 from geobayes._utils.blas import single_threaded_blas
 from geobayes._utils.errors import ConvergenceError, InputError
 from geobayes.api import field_files
-from geobayes.api.results import Fit, result_of
+from geobayes.api.results import Fit, reporter_for, result_of
 from geobayes.cases.strength import column, design, kriged
 from geobayes.cases.strength.choice import analysis_for
 from geobayes.cases.strength.layered.field import LayeredPosterior
@@ -22,6 +23,7 @@ from geobayes.inference.settings import check_seed
 from geobayes.mechanics.water import WATER_UNIT_WEIGHT
 from geobayes.priors.families import LogNormal
 from geobayes.records.notices import Code, Notice, announce
+from geobayes.reporting.display import as_html
 
 MAX_PLACES = 4000  # in plan, for a simulation; with layers, so many points in all
 MAX_UNIT_WEIGHT = 30  # kN/m3
@@ -48,6 +50,7 @@ class FittedField:
         if result.diagnostics.failures:
             cause = "this fit did not converge, so its field cannot be trusted; update it with more effort"
             raise ConvergenceError(cause)
+        self._fit = fit
         self._posterior = analysis_for(fit.case).field(result.readings, result.posterior)
 
     def krige(
@@ -153,6 +156,13 @@ class FittedField:
             grid[name].attrs["units"] = "m"
         write_files({Path(path): field_files.encoded(grid, Path(path))})
         return grid
+
+    def plot(self, name: str = "sections") -> Figure:
+        """The strength along the sections; or by `name`, another figure of the fit, such as "plan" or "profiles"."""
+        return self._fit.plot(name)
+
+    def _repr_html_(self) -> str:
+        return as_html(reporter_for(self._fit).display())
 
     def _kriged(self, x: Any, y: Any, depth: Any, elevation: Any, quantity: str, draws: int) -> xr.Dataset:
         _check(quantity, draws)

@@ -15,8 +15,10 @@ from geobayes.readers.tables.header import words
 from geobayes.readers.tables.reader import read_table
 from geobayes.readers.tables.source import Column, ReadingsFile
 from geobayes.records.notices import Code, Notice, announce
+from geobayes.reporting.blocks import Display, Table
+from geobayes.reporting.display import as_html
 from geobayes.reporting.drawing import BLUE, GREY, TITLE_SIZE, draw, panel_grid
-from geobayes.reporting.numbers import in_words
+from geobayes.reporting.numbers import as_heading, format_number, in_words
 
 MIN_TESTS = 5
 MIN_DISTINCT = 3
@@ -65,6 +67,20 @@ class PriorRanking:
             statistic = fitting.anderson_darling(ordered, prior)
             axes.set_title(f"{in_words(name)}, A² = {statistic:.2f}", fontsize=TITLE_SIZE)
         return figure
+
+    def _repr_html_(self) -> str:
+        rows = [
+            [
+                as_heading(str(name)),
+                *map(format_number, (row["mean"], row["sd"])),
+                f"{row['anderson_darling']:.2f}",
+                f"{row['aic']:.1f}",
+            ]
+            for name, row in self.table.iterrows()
+        ]
+        table = Table(["Family", "Mean", "Standard deviation", "Anderson-Darling A²", "AIC"], rows)
+        opening = f"From {len(self.values)} tests, the best first. A smaller A² or AIC is a better fit."
+        return as_html(Display(title="Priors from tests", opening=opening, blocks=[table]))
 
     def __repr__(self) -> str:
         return str(self.table)

@@ -13,12 +13,14 @@ from matplotlib.figure import Figure
 
 from geobayes._utils import units
 from geobayes._utils.errors import InputError, listed, suggest, under_keys
-from geobayes.oedometer import figures, pooling
+from geobayes.oedometer import figures, pooling, report
 from geobayes.oedometer.interpreting import Interpreted, interpret
 from geobayes.oedometer.pooling import USUAL, Pooled, as_cov
 from geobayes.priors.families import LogNormal, Prior
 from geobayes.readers.oedometer.reading import read_specimens
 from geobayes.records.notices import Code, Notice, announce, reading_notices, texts_of
+from geobayes.reporting.blocks import Display, Folded
+from geobayes.reporting.display import as_html
 from geobayes.reporting.drawing import draw
 from geobayes.reporting.numbers import counted, in_words
 
@@ -56,6 +58,11 @@ class LayerPriors:
     def plot(self) -> Figure:
         """The specimens beside their scatter, the uncertainty of their mean, and the prior."""
         return draw(partial(figures.layer, self._pooled))
+
+    def _repr_html_(self) -> str:
+        opening = f"From {counted(len(self.specimens), 'specimen')}."
+        blocks = [report.layer_table(self._pooled)]
+        return as_html(Display(title="Priors for a layer", opening=opening, warnings=self.warnings, blocks=blocks))
 
     def __repr__(self) -> str:
         return str(self.table)
@@ -143,6 +150,11 @@ class OedometerTests:
             if name not in self._tests:
                 raise InputError(f"there is no specimen {name!r}; {suggest(str(name), self._tests)}")
         return [self._tests[name] for name in wanted]
+
+    def _repr_html_(self) -> str:
+        tests = list(self._tests.values())
+        tables = (report.specimen_table(tests), Folded("Soil and remarks", report.remark_table(tests)))
+        return as_html(Display(title="Oedometer tests", warnings=self.warnings, blocks=tables))
 
     def __repr__(self) -> str:
         return str(self.specimens.drop(columns=[*_OF_SPECIMEN, "remarks"]))

@@ -16,12 +16,14 @@ SUMMARY = "summary.json"
 FORECAST = "forecast.csv"
 RESULT = "result.nc"
 PLATES = "plates.csv"
-WORKBOOK = "site.xlsx"
-NAMES = (REPORT, SUMMARY, FORECAST, RESULT)
-SITE_NAMES = (*NAMES, PLATES, WORKBOOK)
+TABLES = "tables.xlsx"
+SITE_TABLES = "site.xlsx"
+NAMES = (REPORT, SUMMARY, FORECAST, RESULT, TABLES)
+SITE_NAMES = (REPORT, SUMMARY, FORECAST, RESULT, PLATES, SITE_TABLES)
 
 _FORMULA_STARTS = tuple("=+-@\t\r")
-_MIN_COLUMN_WIDTH = 12  # characters
+_MIN_COLUMN_WIDTH = 10  # characters
+_MAX_COLUMN_WIDTH = 70
 _MAX_AT_ONCE = 20_000  # readings
 
 
@@ -64,13 +66,13 @@ def as_csv(table: "pd.DataFrame") -> bytes:
 
 
 def as_workbook(tables: "dict[str, pd.DataFrame]") -> bytes:
-    """A sheet for each table. Text is stored as text, so that none is run as a formula."""
+    """A sheet for each table that has rows. Text is stored as text, so that none is run as a formula."""
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     def stored(sheet: Any, value: Any) -> Any:
-        if not isinstance(value, str | list):
+        if not isinstance(value, str | list | dict):
             return value
         cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
         cell.data_type = "s"
@@ -78,10 +80,14 @@ def as_workbook(tables: "dict[str, pd.DataFrame]") -> bytes:
 
     book = Workbook(write_only=True)
     for name, table in tables.items():
+        if table.empty:
+            continue
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "B2"
         for index, heading in enumerate(table.columns, start=1):
-            sheet.column_dimensions[get_column_letter(index)].width = max(len(heading) + 2, _MIN_COLUMN_WIDTH)
+            texts = [heading, *(cell for cell in table[heading] if isinstance(cell, str))]
+            width = min(max(*map(len, texts), _MIN_COLUMN_WIDTH), _MAX_COLUMN_WIDTH)
+            sheet.column_dimensions[get_column_letter(index)].width = width + 2
         for row in [list(table.columns), *table.astype(object).where(table.notna(), None).to_numpy().tolist()]:
             sheet.append([stored(sheet, value) for value in row])
     stream = io.BytesIO()

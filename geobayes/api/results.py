@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ from geobayes.records.base import Row, as_plain
 from geobayes.records.fits import SUMMARY_FORMAT, FitResult, track_record
 from geobayes.records.limits import LimitResult
 from geobayes.records.notices import texts_of
+from geobayes.reporting.display import as_html
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from geobayes.cases.reporter import Reporter
 
 _BAND = ["mean", "sd", "q05", "q50", "q95"]
 _FORECAST = ["quantity", "at", "unit", *_BAND]
@@ -135,6 +141,26 @@ class Fit:
         """Write a NetCDF file that `load_fit` opens, with the specification, readings, seed and versions."""
         History((self,)).save(path)
 
+    def plot(self, name: str | None = None) -> "Figure":
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        name
+            Left out, it is the result's main figure. Any fit may have "forecast", "parameters", "checks", "chains",
+            "reliability", "sweeps", "fuzzy" and "fields". A settlement adds "outlook" and "asaoka". Each model's page
+            names its other figures.
+
+        Returns
+        -------
+        Figure
+            A Matplotlib figure, which shows itself in a notebook.
+        """
+        return reporter_for(self).plot(name)
+
+    def _repr_html_(self) -> str:
+        return as_html(reporter_for(self).display())
+
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
         return f"<Fit of {self.case.title or self.case.kind!r}: {state}, {len(self.warnings)} warnings>"
@@ -196,6 +222,13 @@ class History(Sequence[Fit]):
         """Write every fit to one NetCDF file, which `load_history` opens."""
         write_files({Path(path): result_file.encode_fits(self[-1].case, results_of(self))})
 
+    def plot(self, name: str | None = None) -> "Figure":
+        """As `Fit.plot`, of the last fit. The name "history" shows how the forecast moved."""
+        return reporter_for(self).plot(name)
+
+    def _repr_html_(self) -> str:
+        return as_html(reporter_for(self).display())
+
     def __repr__(self) -> str:
         return f"<History of {len(self)} fits, ending with {self[-1]!r}>"
 
@@ -234,6 +267,13 @@ def as_history(result: Fit | History) -> History:
     if not isinstance(result, Fit | History):
         raise InputError(f"expected the result of update or update_in_stages, not {type(result).__name__}")
     return result if isinstance(result, History) else History((result,))
+
+
+def reporter_for(result: Fit | History) -> "Reporter[Any]":
+    from geobayes.cases.reporter import reporter_of  # which loads Matplotlib
+
+    history = as_history(result)
+    return reporter_of(history[-1].case, results_of(history))
 
 
 def summary_of(history: History, with_readings: bool = True) -> Row:

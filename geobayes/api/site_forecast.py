@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geobayes._utils.atomic import write_files
 from geobayes._utils.errors import InputError, suggest
+from geobayes.cases.base import TITLE_KEYS
 from geobayes.inference.settings import read_sampler
 from geobayes.records.base import Row, as_plain
 from geobayes.records.notices import texts_of
+from geobayes.reporting.display import as_html
+from geobayes.site.choice_of_wording import wording_of
 from geobayes.site.outcome import SiteOutcome
 from geobayes.site.readings import SiteCase, for_one_plate
 from geobayes.site.summary import Status, named_rows
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from geobayes.api.results import Fit
 
@@ -98,7 +103,8 @@ class SiteForecast:
         site = self._outcome
         if plate not in site.draws:
             raise InputError(f"there is no fit of {plate!r}; {self.failed.get(plate) or suggest(plate, site.draws)}")
-        case = for_one_plate(self.case).replace(title=plate)
+        titles = {key: getattr(self.case, key) for key in TITLE_KEYS} | {"title": plate}
+        case = for_one_plate(self.case).replace(**titles)
         return Fit(case, fit_once(case, site.readings[plate], read_sampler(site.sampler), site.summary.seed))
 
     def summary(self) -> dict[str, Any]:
@@ -110,6 +116,37 @@ class SiteForecast:
         from geobayes.api import result_file
 
         write_files({Path(path): result_file.encode_site(self._outcome)})
+
+    def plot(self, name: str | None = None) -> Figure:
+        """Draw the residual settlement, or a pit's final deflection.
+
+        Parameters
+        ----------
+        name
+            "plan" gives its contours, and "ranking" its band at the worst 40 instruments. Left out, it is the plan if
+            the instruments have positions.
+
+        Returns
+        -------
+        Figure
+            A Matplotlib figure.
+        """
+        from geobayes.reporting.drawing import draw
+        from geobayes.site import figures
+
+        drawings = {"plan": figures.plan, "ranking": figures.ranking}
+        if name is not None and name not in drawings:
+            raise InputError(f"unknown plot {name!r}; {suggest(name, drawings)}")
+        for each in drawings if name is None else [name]:
+            figure = draw(partial(drawings[each], wording_of(self._outcome)))
+            if figure is not None:
+                return figure
+        raise InputError("this site has nothing to show: a plot needs sound forecasts, and a plan needs positions")
+
+    def _repr_html_(self) -> str:
+        from geobayes.site.page import display
+
+        return as_html(display(self._outcome))
 
     def __repr__(self) -> str:
         state = f"{len(self._outcome.summary.plates)} plates, {len(self.failed)} failed"

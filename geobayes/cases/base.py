@@ -25,11 +25,24 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+TITLE_KEYS = ("title", "project", "author", "revision")  # they head the report, and change no number
+
+
+def _whole_number_as_text(given: object) -> object:
+    return str(given) if type(given) is int else given
+
+
+Caption = Annotated[str | None, BeforeValidator(_whole_number_as_text)]
+
+
 class Case(Spec):
     """A frozen specification that builds a `pm.Model`. Its class is also the schema of its model file."""
 
     kind: str
     title: str = ""
+    project: Caption = None
+    author: Caption = None
+    revision: Caption = None
     readings: Annotated[ReadingsFile | None, BeforeValidator(as_file)] = None
     sampler: Annotated[NUTS | Metropolis, BeforeValidator(read_sampler)] = NUTS()
     correlations: tuple[Correlation, ...] = ()

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, ClassVar
 
 from matplotlib.figure import Figure
 
+from geobayes._utils.errors import InputError, suggest
 from geobayes.cases import registry
 from geobayes.cases.base import Case
-from geobayes.cases.input_table import input_table, input_units
+from geobayes.cases.input_tables import input_blocks
 from geobayes.cases.limits import BY_OWN_DRAWS, limits_of
 from geobayes.cases.reader import reader_of
 from geobayes.cases.stages import stage_notices
+from geobayes.cases.words import glossary_of
 from geobayes.records.fits import FitResult
 from geobayes.records.notices import texts_of
 from geobayes.reporting import (
@@ -25,11 +28,26 @@ from geobayes.reporting import (
     limit_tables,
     reading_tables,
 )
-from geobayes.reporting.blocks import Block, Bullets, Headline, Page, Paragraph, Picture, Section, Table
-from geobayes.reporting.numbers import counted
+from geobayes.reporting.blocks import (
+    Block,
+    Bullets,
+    Display,
+    Folded,
+    Headline,
+    Page,
+    Paragraph,
+    Picture,
+    Section,
+    Table,
+    TitleBlock,
+)
+from geobayes.reporting.glossary import Glossary, Term
+from geobayes.reporting.numbers import as_heading, counted
 from geobayes.reporting.view import Timeline, View
 
 type Drawing = Callable[[Any], Figure | None]  # of a reporter; None if the result has nothing to show
+
+_BLAND_FILE_NAMES = ("readings", "data", "plate", "plates", "settlement", "site", "sheet1", "book1")
 
 
 def of_view(draw: Callable[[View], Figure | None]) -> Drawing:
@@ -59,6 +77,9 @@ class Reporter[C: Case]:
         "checks": of_view(fit_figures.checks),
         "chains": of_view(fit_figures.chains),
     }
+    subject: ClassVar[str] = ""  # what the report is, as its title block says; by default the kind's name
+    first_figures: ClassVar[Sequence[str]] = ("forecast", "reliability", "parameters")  # `plot` takes the first it can
+    forecast_caption: ClassVar[str] = "The readings and the forecast. A 90% band should miss one reading in ten."
     informed_prior: ClassVar[bool] = True  # whether the forecast before any reading is worth showing
     is_time_series: ClassVar[bool] = False  # whether each reading is weighed given only the earlier ones
 
@@ -88,13 +109,22 @@ class Reporter[C: Case]:
         """What the result rests on, in sentences. They follow from the case alone, and so serve a site too."""
         return []
 
+    def glossary(self) -> Glossary:
+        """The words for the names of the parameters."""
+        return glossary_of(self.case)
+
+    def unused_keys(self) -> Sequence[str]:
+        """Those of the specification that play no part in this result."""
+        return ()
+
     def opening(self) -> str:
         """The line under the title."""
         count = len(self.fit.readings.rows)
         if self.is_design_run():
             return "A design run, with every input at its mean and no allowance for uncertainty."
         if count:
-            return f"Updated from {counted(count, 'reading')}, the last at {self.view.place(self.fit.after)}."
+            source = f" in {self.fit.readings.source}" if Path(self.fit.readings.source).suffix else ""
+            return f"Updated from {counted(count, 'reading')}{source}, the last at {self.view.place(self.fit.after)}."
         if self.case.extension:
             return "Updated from what was added to the model alone."
         return "No readings: this is the forecast from the priors alone." if self.fit.forecasts else ""
@@ -115,15 +145,16 @@ class Reporter[C: Case]:
         return forecast_tables.forecasts(self.view)
 
     def reading_table(self) -> Table:
-        return reading_tables.readings(self.fit.readings.rows, self.view.axis, self.view.label)
+        listed = reading_tables.spread_evenly(self.fit.readings.rows)
+        return reading_tables.readings(listed, self.view.axis, self.view.label)
 
     def sections(self) -> list[Section]:
-        """Those between the warnings and the diagnostics."""
+        """Those between the warnings and the inputs."""
         return [
-            self.reliability_section(),
-            self.ground_section(),
             self.forecast_section(),
             self.history_section(),
+            self.reliability_section(),
+            self.ground_section(),
             self.parameter_section(),
         ]
 
@@ -158,27 +189,32 @@ class Reporter[C: Case]:
     def forecast_section(self, *more: Block | None) -> Section:
         if not self.fit.forecasts:
             return Section("Forecast and readings", [])
+        table = self.forecast_table().grouped()
         if self.is_design_run() or not self.view.has_posterior:
             picture = self.picture("forecast", "The forecast for the load that is planned.")
-            return Section("Forecast", [picture, self.forecast_table(), *more])
-        picture = self.picture("forecast", "Readings over the forecast. A 90% band should miss one reading in ten.")
-        return Section("Forecast and readings", [picture, self.forecast_table(), *more])
+            return Section("Forecast", [picture, table, *more])
+        return Section("Forecast and readings", [self.picture("forecast", self.forecast_caption), table, *more])
 
     def history_section(self) -> Section:
         if len(self.stages) == 1:
             return Section("How the forecast moved", [])
         picture = self.picture("history", "The furthest forecast, from the readings available at each stage.")
-        tables = fit_tables.stages(self.view), forecast_tables.track_record(self.view)
-        return Section("How the forecast moved", [picture, *tables])
+        return Section("How the forecast moved", [picture, fit_tables.stages(self.view), self.track_record_table()])
+
+    def track_record_table(self) -> Table:
+        return forecast_tables.track_record(self.view)
 
     def parameter_section(self) -> Section:
         if self.is_design_run():
             return Section("Priors", [])
         if not self.view.has_posterior:
             picture = self.picture("parameters", "The uncertain inputs. No reading has updated them.")
-            return Section("Priors", [picture, self._parameter_table()])
+            return Section("Priors", [picture, self.parameter_table(self.view.glossary)])
         picture = self.picture("parameters", "Uncertain inputs before and after the readings.")
-        return Section("Prior and posterior", [picture, self._parameter_table()])
+        return Section("Prior and posterior", [picture, self.parameter_table(self.view.glossary)])
+
+    def parameter_table(self, glossary: Glossary, with_mixing: bool = False) -> Table:
+        return fit_tables.parameters(self.fit.parameters, glossary, with_mixing)
 
     # What is the same for every kind
 
@@ -189,7 +225,7 @@ class Reporter[C: Case]:
             stages=self.stages,
             axis=reader.axis,
             label=partial(reader.label, readings=self.fit.readings),
-            input_units=input_units(self.case),
+            glossary=self.glossary(),
             leading=self.leading(),
             informed_prior=self.informed_prior,
             is_design_run=self.is_design_run(),
@@ -198,22 +234,60 @@ class Reporter[C: Case]:
     def figure(self, name: str) -> Figure | None:
         return drawing.draw(partial(self.figures[name], self)) if name in self.figures else None
 
-    def picture(self, name: str, caption: str) -> Picture | None:
-        figure = self.figure(name)
-        return None if figure is None else Picture(figure, caption)
+    def plot(self, name: str | None) -> Figure:
+        """The figure that a user asks for; or with no name, the first that the result has."""
+        if name is not None and name not in figure_names():
+            raise InputError(f"unknown plot {name!r}; {suggest(name, figure_names())}")
+        names = self.first_figures if name is None else [name]
+        figure = next(filter(None, map(self.figure, names)), None)
+        if figure is None:
+            raise InputError(f"this result has nothing to show in a {names[0]!r} plot")
+        return figure
 
-    def page(self) -> Page:
+    def picture(self, name: str, caption: str, has_values: bool = True) -> Picture | None:
+        figure = self.figure(name)
+        return None if figure is None else Picture(figure, caption, has_values)
+
+    def title_block(self) -> TitleBlock:
+        return title_block_of(self.case, self.subject or as_heading(self.case.kind), self.fit.readings.source)
+
+    def all_headlines(self) -> list[Headline]:
         # Where a forecast heads the report and the fit's draws judge its limits, the table of limits says enough.
         has_forecast_first = self.leading() and limits_of(self.case).usual_methods == BY_OWN_DRAWS
-        return Page(
-            title=self.case.title or self.case.kind.capitalize(),
+        return self.headlines() + limit_tables.headlines(self.view, with_chances=not has_forecast_first)
+
+    def display(self) -> Display:
+        """The head of the report, with the tables of forecasts and parameters. It fits and draws nothing."""
+        titles = self.title_block()
+        headlines = self.all_headlines()
+        forecasts = self.forecast_table().grouped()
+        blocks: list[Block] = [limit_tables.limits(self.view), limit_tables.designs(self.view), *self.answer_tables()]
+        if forecasts:
+            blocks.append(Folded("All forecasts", forecasts))
+        if len(self.stages) > 1:
+            blocks.append(Folded("After each stage", fit_tables.stages(self.view)))
+        parameters = self.parameter_table(self.view.glossary, with_mixing=self.view.has_posterior)
+        if parameters and not self.is_design_run():
+            blocks.append(Folded("Parameters", parameters) if headlines else parameters)
+        return Display(
+            title=titles.title or titles.subject,
             opening=self.opening(),
             converged=all(stage.converged for stage in self.stages),
-            headlines=self.headlines() + limit_tables.headlines(self.view, with_chances=not has_forecast_first),
+            headlines=headlines,
+            warnings=texts_of(stage_notices(self.case, self.stages)),
+            blocks=blocks,
+        )
+
+    def page(self) -> Page:
+        return Page(
+            title_block=self.title_block(),
+            opening=self.opening(),
+            converged=all(stage.converged for stage in self.stages),
+            headlines=self.all_headlines(),
             limits=limit_tables.limits(self.view),
             tables=[limit_tables.designs(self.view), *self.answer_tables()],
             warnings=texts_of(stage_notices(self.case, self.stages)),
-            sections=[*self.sections(), self._diagnostics_section(), self._input_section()],
+            sections=[*self.sections(), self._input_section(), self._diagnostics_section()],
             seed=self.fit.seed,
             sampling=None if self.is_design_run() else self.fit.diagnostics.settings,
             versions=self.fit.versions,
@@ -228,18 +302,17 @@ class Reporter[C: Case]:
             fit_tables.facts(self.fit),
         ]
         if self.informed_prior and not self.is_design_run():
-            tables.append(self._parameter_table())
+            # Whoever runs the command edits the model file, so its names are kept.
+            by_name = Glossary({name: Term(name, self.view.glossary[name].unit) for name in self.fit.parameters})
+            tables.append(self.parameter_table(by_name, with_mixing=self.view.has_posterior))
         return tables
-
-    def _parameter_table(self) -> Table:
-        return fit_tables.parameters(self.fit.parameters, self.view.input_units, with_mixing=self.view.has_posterior)
 
     def _diagnostics_section(self) -> Section:
         if self.is_design_run() or not self.view.has_posterior:
             return Section("Diagnostics", [])
-        blocks: list[Block | None] = [*fit_tables.convergence(self.fit)]
-        chains = "Each chain in its own colour. Chains that agree overlap, and their ranks lie level at 1."
-        blocks.append(self.picture("chains", chains))
+        blocks: list[Block | None] = [*fit_tables.convergence(self.view)]
+        chains = "Each chain in its own colour. Chains that agree overlap, and their ranks lie level."
+        blocks.append(self.picture("chains", chains, has_values=False))
         if self.fit.diagnostics.loo:
             blocks += fit_tables.predictive_checks(self.fit.diagnostics, self.is_time_series)
             checks = "Each reading against what the model would have given before and after fitting."
@@ -251,11 +324,21 @@ class Reporter[C: Case]:
         added = self.case.extension.description if self.case.extension else ()
         blocks = [
             Bullets([*self.assumptions(), *(f"Added to the PyMC model: {line}" for line in added)]),
-            input_table(self.case),
+            *input_blocks(self.case, self.unused_keys()),
             *reading_tables.account_blocks(readings.source, readings.account),
             *reading_tables.reading_blocks(readings.source, self.reading_table(), len(readings.rows)),
         ]
         return Section("Inputs and assumptions", blocks)
+
+
+def title_block_of(case: Case, subject: str, source: str) -> TitleBlock:
+    """A title that is only the name of the readings' file, `source`, is made into a real one."""
+    title = case.title
+    if title == Path(source).stem:
+        title = ""
+        if case.title and case.title.casefold() not in _BLAND_FILE_NAMES:
+            subject = f"{subject}: {case.title}"
+    return TitleBlock(subject, title, case.project, case.author, case.revision)
 
 
 def reporter_of[C: Case](case: C, stages: Sequence[FitResult]) -> Reporter[C]:

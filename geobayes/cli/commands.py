@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,7 @@ from geobayes.cli.options import (
     Sampler,
     Seed,
     SiteFlags,
+    TitleFlags,
     WorkerFlags,
     with_flag_groups,
 )
@@ -71,6 +73,7 @@ def forecast(
     site: SiteFlags,
     parallel: WorkerFlags,
     fit: FitFlags,
+    titles: TitleFlags,
     reader: ReaderFlags,
 ) -> None:
     """Forecast a settlement plate, or a site of them, from readings alone."""
@@ -79,6 +82,7 @@ def forecast(
     with reporting_errors(plate):
         case = loading.with_decisions(loading.model_or_plate(plate), decisions)
         case = loading.with_methods(case, fit.method)
+        case = loading.with_titles(case, titles)
         case = loading.with_readings(case, None, reader)
         running.update(plate, loading.with_site(case, site), fit, parallel, in_stages=stages, needs_one_case=stages)
 
@@ -96,6 +100,7 @@ def run(
     site: SiteFlags,
     parallel: WorkerFlags,
     fit: FitFlags,
+    titles: TitleFlags,
     reader: ReaderFlags,
 ) -> None:
     """Update a model stage by stage, and write its report."""
@@ -104,6 +109,7 @@ def run(
 
     with reporting_errors(model):
         case = loading.with_methods(load(model, allow_command=allow_command), fit.method)
+        case = loading.with_titles(case, titles)
         case = loading.with_readings(loading.as_design_run(case) if deterministic else case, readings, reader)
         running.update(model, loading.with_site(case, site), fit, parallel, in_stages=True)
 
@@ -200,22 +206,27 @@ def compare(
 
 
 @app.command()
+@with_flag_groups
 def report(
     result: Result,
-    out: Annotated[Path | None, Option(metavar="PATH", help="An .html file or a folder. Default: beside it.")] = None,
+    *,
+    out: Annotated[
+        Path | None, Option(metavar="PATH", help="An .html or .xlsx file, or a folder. Default: beside it.")
+    ] = None,
+    titles: TitleFlags,
 ) -> None:
     """Draw the report again from a saved result."""
     from geobayes._utils.atomic import check_targets
 
     result = _result_file(result)
     out = out or result.parent
-    target = out if out.suffix.lower() in (".html", ".htm") else out / outputs.REPORT
+    target = out if out.suffix.lower() in (".html", ".htm", ".xlsx") else out / outputs.REPORT
     with reporting_errors(result), terminal.progress("Drawing the report"):
         check_targets([target], [result])
         from geobayes.api import reports
 
         saved = reports.load_any(result)
-        reports.report(saved, target)
+        reports.report(saved, target, **asdict(titles))
     terminal.say(f"Report: {target}")
     finish(saved.warnings, saved.converged)
 

@@ -1,5 +1,6 @@
 """A case, with the command line's flags over its model file's keys."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from geobayes.cases.settlement.spec import DEGREE, RESIDUAL
 from geobayes.cases.site_spec import Site, site_of
 from geobayes.cases.solver.spec import SolvedCase
 from geobayes.cli.exits import COMMAND_LINE, from_flag
-from geobayes.cli.options import DecisionFlags, ReaderFlags, SiteFlags
+from geobayes.cli.options import DecisionFlags, ReaderFlags, SiteFlags, TitleFlags
 from geobayes.readers.tables.source import ReadingsFile
 
 
@@ -44,6 +45,11 @@ def with_decisions(case: Case, flags: DecisionFlags) -> Case:
     changes = decision_keys(flags)
     with from_flag():
         return case.replace(**changes) if changes else case
+
+
+def with_titles(case: Case, flags: TitleFlags) -> Case:
+    changes = _given(**asdict(flags))
+    return case.replace(**changes) if changes else case
 
 
 def with_methods(case: Case, methods: list[str] | None) -> Case:

@@ -55,6 +55,16 @@ class DecisionFlags:
 
 
 @dataclass(frozen=True)
+class TitleFlags:
+    """What heads the report."""
+
+    title: Annotated[str | None, Option(metavar="TEXT", help="The report's title.")] = None
+    project: Annotated[str | None, Option(metavar="TEXT", help="The project, for the report's head.")] = None
+    author: Annotated[str | None, Option(metavar="TEXT", help="Who made the report.")] = None
+    revision: Annotated[str | None, Option(metavar="TEXT", help="The report's revision.")] = None
+
+
+@dataclass(frozen=True)
 class SiteFlags:
     pool: Annotated[bool, Option("--pool", help="Let a site's plates or inclinometers learn from each other.")] = False
     positions: Annotated[Path | None, Option(metavar="FILE", help="A table of each plate's x and y.")] = None

@@ -68,7 +68,7 @@ def write_history(history: History, out: Path) -> None:
 
 
 def print_history(history: History, out: Path, as_json: bool) -> None:
-    from geobayes.api.reports import reporter_for
+    from geobayes.api.results import reporter_for
 
     if as_json:
         sys.stdout.write(outputs.as_json(history.summary()))

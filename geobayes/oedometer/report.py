@@ -9,9 +9,9 @@ from geobayes._utils.versions import versions
 from geobayes.oedometer import figures
 from geobayes.oedometer.interpreting import Interpreted
 from geobayes.oedometer.pooling import USUAL, Pooled, as_cov
-from geobayes.reporting.blocks import Block, Bullets, Page, Paragraph, Picture, Section, Table
+from geobayes.reporting.blocks import Block, Bullets, Page, Paragraph, Picture, Section, Table, TitleBlock
 from geobayes.reporting.drawing import draw
-from geobayes.reporting.numbers import counted, format_number, in_words
+from geobayes.reporting.numbers import counted, format_number
 
 CURVES_IN_A_FIGURE = 9
 _HEADINGS = {
@@ -35,11 +35,16 @@ def specimen_table(tests: Sequence[Interpreted]) -> Table:
     return Table(["Specimen", *_HEADINGS.values()], rows)
 
 
+def remark_table(tests: Sequence[Interpreted]) -> Table:
+    rows = [[test.specimen.name, test.specimen.description, "; ".join(test.remarks)] for test in tests]
+    return Table(["Specimen", "Soil", "Remarks"], rows, labels=3)
+
+
 def layer_table(pooled: Mapping[str, Pooled]) -> Table:
     rows = []
     for name, each in pooled.items():
         spreads = [f"{as_cov(sd):.2f}" for sd in (each.scatter, each.error_of_mean, each.error)]
-        rows.append([in_words(name, USUAL[name].unit), str(len(each.values)), format_number(each.mean), *spreads])
+        rows.append([_HEADINGS.get(name, "OCR"), str(len(each.values)), format_number(each.mean), *spreads])
     headings = ["Parameter", "Specimens", "Prior's mean", "COV of specimens", "COV of their mean", "COV of the prior"]
     return Table(headings, rows)
 
@@ -66,10 +71,8 @@ def page(
     about_layer: list[Block] = [Paragraph(f"Pooled: {', '.join(chosen)}."), about_priors]
     if pooled:
         about_layer.append(Picture(draw(partial(figures.layer, pooled)), "Each bar holds 90%."))
-    notes = [[test.specimen.name, test.specimen.description, "; ".join(test.remarks)] for test in tests]
-    remarks = Table(["Specimen", "Soil", "Remarks"], notes, labels=3)
     return Page(
-        title="Oedometer tests",
+        title_block=TitleBlock("Oedometer tests"),
         opening=f"{counted(len(tests), 'specimen')}. The priors are for one layer, from {len(chosen)} of them.",
         converged=True,
         headlines=[],
@@ -78,7 +81,7 @@ def page(
         warnings=warnings,
         sections=[
             Section("The layer", about_layer),
-            Section("Specimens", [specimen_table(tests), remarks]),
+            Section("Specimens", [specimen_table(tests), remark_table(tests)]),
             Section("Constructions", _constructions(tests)),
             Section("Methods", [Bullets(_METHODS)]),
         ],

@@ -7,11 +7,15 @@ from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
+from geobayes._utils.errors import InputError
 from geobayes.records.limits import Probability
 from geobayes.records.notices import Notice, texts_of
+from geobayes.reporting.blocks import Display
+from geobayes.reporting.display import as_html
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 BY_INPUT = ("design_point", "score", "alpha", "importance", "gamma", "sobol", "sobol_total")
 
@@ -66,6 +70,18 @@ class Reliability:
         """A row of a summary's `limits`."""
         return {"name": self.name, "method": self.method, **probability_of(self).as_row()}
 
+    def plot(self) -> Figure:
+        """Pf with its interval; and each input's share of the uncertainty, if the method gives that."""
+        from geobayes.reporting import answer_display
+        from geobayes.reporting.drawing import draw
+
+        if not probability_of(self).pf:
+            raise InputError("this result has no probability above zero to plot")
+        return draw(lambda: answer_display.figure(self.name, _by_method(self)))
+
+    def _repr_html_(self) -> str:
+        return as_html(display_of(self))
+
     def __repr__(self) -> str:
         sign = {"upper": "<", "lower": ">", None: "="}[self.bound]
         text = f"{self.name} by {self.method}: Pf {sign} {self.pf:.4g}, beta {self.beta:.3f}"
@@ -89,6 +105,22 @@ def probability_of(result: Reliability) -> Probability:
         bound=result.bound,
         details=result.details,
     )
+
+
+def display_of(result: Reliability) -> Display:
+    from geobayes.reporting import answer_display  # which loads Matplotlib
+
+    return Display(
+        title=result.name,
+        converged=result.converged,
+        headlines=answer_display.headlines(_by_method(result)),
+        warnings=result.warnings,
+        blocks=[answer_display.input_table(probability_of(result))],
+    )
+
+
+def _by_method(result: Reliability) -> dict[str, Probability]:
+    return {each.method: probability_of(each) for each in (result, result.bayesian) if each}
 
 
 def of_the_other_side(result: Reliability) -> Reliability:

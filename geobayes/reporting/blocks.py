@@ -27,6 +27,12 @@ class Table:
         """From the cells under each heading."""
         return cls(list(columns), list(zip(*columns.values(), strict=True)), labels)
 
+    def grouped(self) -> Table:
+        """With the first cell left blank where it is the same as the one above."""
+        above = [None, *(row[0] for row in self.rows)]
+        rows = [["" if row[0] == first else row[0], *row[1:]] for row, first in zip(self.rows, above, strict=False)]
+        return Table(self.headings, rows, self.labels)
+
     def without(self, *headings: str) -> Table:
         """Less these columns, which hold numbers."""
         kept = [index for index, heading in enumerate(self.headings) if heading not in headings]
@@ -36,8 +42,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
+    """If it `has_values`, they show under the pointer."""
+
     figure: Figure
     caption: str
+    has_values: bool = True
     macro: ClassVar[str] = "picture"
 
 
@@ -71,7 +80,26 @@ class Folded:
     macro: ClassVar[str] = "folded"
 
 
-type Block = Table | Picture | Paragraph | Bullets | Subheading | Folded
+@dataclass(frozen=True)
+class Headline:
+    """One of the answers that come first, and the `detail` that stands behind it."""
+
+    label: str
+    answer: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Slider:
+    """It shows the answers of one of its `stops` at a time, and first those at the index `start`."""
+
+    label: str
+    stops: Sequence[Sequence[Headline]]
+    start: int
+    macro: ClassVar[str] = "slider"
+
+
+type Block = Table | Picture | Paragraph | Bullets | Subheading | Folded | Slider
 
 
 @dataclass(frozen=True)
@@ -87,19 +115,38 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Headline:
-    """One of the answers that come first, and the `detail` that stands behind it."""
+class TitleBlock:
+    """`subject` says what kind of report it is, and stands for the `title` where there is none."""
 
-    label: str
-    answer: str
-    detail: str
+    subject: str
+    title: str = ""
+    project: str | None = None
+    author: str | None = None
+    revision: str | None = None
+
+    @property
+    def particulars(self) -> dict[str, str]:
+        stated = {"Project": self.project, "Author": self.author, "Revision": self.revision}
+        return {label: text for label, text in stated.items() if text}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Display:
+    """A result as a notebook shows it."""
+
+    title: str
+    opening: str = ""
+    converged: bool = True
+    headlines: Sequence[Headline] = ()
+    warnings: Sequence[str] = ()
+    blocks: Sequence[Block | None] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Page:
     """The report of one case, from top to bottom. A design run has no `sampling`."""
 
-    title: str
+    title_block: TitleBlock
     opening: str
     converged: bool
     headlines: Sequence[Headline]

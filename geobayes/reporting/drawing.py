@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 from geobayes._utils.arrays import ceil_div
 from geobayes.records.forecasts import Forecast
 from geobayes.reporting import fonts
-from geobayes.reporting.numbers import in_words
+from geobayes.reporting.numbers import as_heading
 
 BLUE = "#1f5f9e"
 GREY = "#9a9a9a"
@@ -109,10 +110,14 @@ def logarithmic_time(axes: Axes, start: float) -> None:
     axes.set_xlim(start, end)
 
 
+def wrapped(text: str, width: int) -> str:
+    """On as many lines of at most `width` characters as it needs."""
+    return textwrap.fill(text, width, break_on_hyphens=False)
+
+
 def label_axis(axes: Axes, quantity: str, unit: str) -> None:
     """The vertical one. It takes in zero, and a settlement runs downwards."""
-    name = in_words(quantity).capitalize()
-    axes.set_ylabel(f"{name} ({unit})" if unit else name)
+    axes.set_ylabel(as_heading(quantity, unit))
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0), high)
     if "settlement" in quantity:
@@ -154,6 +159,6 @@ def draw_bars(axes: Axes, x: Any, forecasts: Sequence[Forecast], colour: str, la
     """Each 90% band as a bar, with a diamond at its mean."""
     if not forecasts:
         return
-    axes.vlines(x, *edges_of(forecasts), color=colour, linewidth=2)
+    axes.vlines(x, *edges_of(forecasts), color=colour, linewidth=2, gid="90% band")
     style = {"marker": "D", "linestyle": ""} | style
     axes.plot(x, means_of(forecasts), ms=4, color=colour, label=label, **style)

@@ -16,7 +16,7 @@ MAX_FIELDS = 6
 
 def fields(view: View) -> Figure | None:
     """Each field's band and a few draws; in two dimensions, also where one draw's values lie."""
-    wanted: list[tuple[Callable[[Axes, FieldSummary], None], FieldSummary]] = []
+    wanted: list[tuple[Callable[[Axes, FieldSummary, str], None], FieldSummary]] = []
     for field in (view.fit.details.fields or [])[:MAX_FIELDS]:
         if len(field.axes) > 1:
             wanted.append((_draw_section, field))
@@ -25,12 +25,12 @@ def fields(view: View) -> Figure | None:
         return None
     figure, panels = panel_grid(len(wanted), columns=2, row_height=3.0)
     for axes, (draw, field) in zip(panels, wanted, strict=True):
-        draw(axes, field)
+        draw(axes, field, with_unit(view.glossary[field.name].words, field.unit))
     add_legend(figure)
     return figure
 
 
-def _draw_profile(axes: Axes, field: FieldSummary) -> None:
+def _draw_profile(axes: Axes, field: FieldSummary, name: str) -> None:
     is_upright = field.axes[-1] == "vertical"
     positions = np.array(field.points)[:, -1]
     order = np.argsort(positions)
@@ -50,7 +50,6 @@ def _draw_profile(axes: Axes, field: FieldSummary) -> None:
         for values in field.draws:
             line(values, ORANGE, 0.8, "Draws")
 
-    name = with_unit(field.name, field.unit)
     if is_upright:
         axes.set(xlabel=name, ylabel="Depth (m)")
     else:
@@ -60,10 +59,10 @@ def _draw_profile(axes: Axes, field: FieldSummary) -> None:
         axes.set_title(f"{field.terms} terms keep {field.variance_kept:.0%} of the variance", fontsize=TITLE_SIZE)
 
 
-def _draw_section(axes: Axes, field: FieldSummary) -> None:
+def _draw_section(axes: Axes, field: FieldSummary, name: str) -> None:
     points = np.array(field.points)
     dots = axes.scatter(points[:, 0], points[:, -1], c=field.draws[0], s=14, cmap="viridis")
-    axes.figure.colorbar(dots, ax=axes, label=with_unit(field.name, field.unit), shrink=0.8)
+    axes.figure.colorbar(dots, ax=axes, label=name, shrink=0.8)
     axes.set(xlabel="Offset (m)", ylabel="Depth (m)")
     axes.set_aspect(1, adjustable="datalim")
     axes.set_title("One draw", fontsize=TITLE_SIZE)

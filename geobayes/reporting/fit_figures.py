@@ -10,7 +10,8 @@ from geobayes._utils.arrays import ceil_div
 from geobayes.inference.checks import reading_name
 from geobayes.inference.diagnostics import elements
 from geobayes.records.fits import FitResult
-from geobayes.reporting.drawing import BLUE, GREY, add_legend, new_panels, panel_grid, plain_logarithms
+from geobayes.reporting.drawing import BLUE, GREY, add_legend, new_panels, panel_grid, plain_logarithms, wrapped
+from geobayes.reporting.fit_tables import parameter_order, shown_term
 from geobayes.reporting.numbers import in_words
 from geobayes.reporting.view import View
 
@@ -24,9 +25,10 @@ _CHAIN_POINTS = 250
 _RANK_BINS = 10
 _FULL_RANK_DENSITY = 2  # fills a row; chains that mix well lie along its middle
 _ROW_HEIGHT = 0.85
-_TICKS = 5  # intervals, at most, on a histogram
-_ROW_INCHES = 1.8
-_LABEL_INCHES = 0.55  # under each histogram
+_TICKS = 4  # intervals, at most, on a histogram
+_ROW_INCHES = 1.85
+_LABEL_INCHES = 0.7  # under each histogram
+_LABEL_WIDTH = 34  # characters
 _LEGEND_INCHES = 0.4
 
 
@@ -38,8 +40,9 @@ def parameters(view: View) -> Figure | None:
     label = "Posterior" if view.fit.diagnostics.was_sampled or prior else "Prior"
     figure, panels = _histogram_panels(len(posterior))
     for axes, (name, draws) in zip(panels, posterior.items(), strict=True):
-        _draw_histograms(axes, draws, prior.get(name), label)
-        axes.set_xlabel(name)
+        term, factor = shown_term(view.glossary[name], view.fit.parameters[name].band)
+        _draw_histograms(axes, factor * draws, factor * prior[name] if name in prior else None, label)
+        axes.set_xlabel(wrapped(term.label, _LABEL_WIDTH))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncols=2)
     return figure
 
@@ -74,6 +77,7 @@ def _draw_histograms(axes: Axes, draws: np.ndarray, prior: np.ndarray | None, la
         plain_logarithms(axes.xaxis)
     else:
         axes.locator_params("x", nbins=_TICKS)
+        axes.xaxis.set_major_formatter("{x:.6g}")
 
 
 def checks(view: View) -> Figure | None:
@@ -83,7 +87,7 @@ def checks(view: View) -> Figure | None:
         return None
     is_labelled = len(observed) <= MAX_LABELLED_READINGS
     y = np.arange(1, len(observed) + 1)
-    figure, (axes,) = new_panels(1, 1, 1.2 + 0.28 * len(observed) if is_labelled else 4.5)
+    figure, (axes,) = new_panels(1, 1, 1.2 + 0.18 * len(observed) if is_labelled else 4.5)
     for group, colour, width in (("prior_predictive", GREY, 7), ("posterior_predictive", BLUE, 3)):
         simulated = _elements(view.fit, group)
         if simulated:
@@ -105,7 +109,7 @@ def chains(view: View) -> Figure | None:
     posterior = _parameter_draws(view.fit, "posterior")
     if not posterior or not view.fit.diagnostics.was_sampled:
         return None
-    figure, (left, right) = new_panels(1, 2, 0.6 + 0.8 * len(posterior), sharey=True, width_ratios=[2, 1])
+    figure, (left, right) = new_panels(1, 2, 0.6 + 0.5 * len(posterior), sharey=True, width_ratios=[2, 1])
     rows = -np.arange(len(posterior))
     draws = np.array(list(posterior.values()))  # (parameter, chain, draw)
     shown = np.arange(0, draws.shape[2], ceil_div(draws.shape[2], _CHAIN_POINTS))
@@ -121,8 +125,7 @@ def chains(view: View) -> Figure | None:
         heights = np.minimum(densities / _FULL_RANK_DENSITY, 1).repeat(2, axis=1)
         _draw_in_rows(right, edges.repeat(2)[1:-1], heights, rows, color=f"C{chain}", linewidth=1)
 
-    ranges = zip(posterior, lowest, highest, strict=True)
-    left.set_yticks(rows, [f"{name}\n{low:.3g} to {high:.3g}" for name, low, high in ranges])
+    left.set_yticks(rows, [wrapped(view.glossary[name].words, _LABEL_WIDTH) for name in posterior])
     left.set(xlabel="Draw", ylim=(rows[-1] - 0.5, 0.5))
     right.set_xlabel("Rank among all chains")
     return figure
@@ -142,5 +145,5 @@ def _elements(fit: FitResult, group: str) -> dict[str, np.ndarray]:
 def _parameter_draws(fit: FitResult, group: str) -> dict[str, np.ndarray]:
     """Of the first few parameters that vary."""
     draws = _elements(fit, group)
-    varying = [name for name, parameter in fit.parameters.items() if parameter.mixing.ess]
+    varying = [name for name in parameter_order(fit.parameters) if fit.parameters[name].mixing.ess]
     return {name: draws[name] for name in varying[:MAX_PARAMETERS] if name in draws}

@@ -1,6 +1,7 @@
 """The fit itself in tables and sentences: parameters, convergence and predictive checks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple
 
 from markupsafe import Markup
 
@@ -9,44 +10,60 @@ from geobayes.inference.diagnostics import MAX_R_HAT, MIN_ESS
 from geobayes.records.details import Fact
 from geobayes.records.diagnostics import CrossValidation, Diagnostics, Mixing, Parameter, PredictiveCheck
 from geobayes.records.fits import FitResult
+from geobayes.records.forecasts import Band
 from geobayes.records.limits import by_limit, governing
-from geobayes.reporting.blocks import Block, Bullets, Paragraph, Subheading, Table
+from geobayes.reporting.blocks import Block, Bullets, Folded, Paragraph, Subheading, Table
+from geobayes.reporting.glossary import Glossary, Term
+from geobayes.reporting.limit_tables import limit_name
 from geobayes.reporting.numbers import (
+    as_heading,
     format_band,
     format_mean,
     format_mean_and_band,
     format_number,
     format_pf,
-    in_words,
-    with_unit,
 )
 from geobayes.reporting.view import View
 
 STAGE_PARAMETERS = 2  # as many as fit across the table of stages
+MAX_UNFOLDED = 25  # parameters, in the table of their convergence
+_SMALL_LENGTH = 0.05  # m; a parameter whose median is smaller is shown in mm
+_MILLIMETRES = 1000.0
 
 
-def parameters(posterior: Mapping[str, Parameter], input_units: Mapping[str, str], with_mixing: bool = True) -> Table:
-    units = dict(input_units) | {f"{name}_average": unit for name, unit in input_units.items()}
+def parameter_order(names: Iterable[str]) -> list[str]:
+    """Those of the ground, and then those of the model's error."""
+    return sorted(names, key=lambda name: name.startswith("model_error"))
+
+
+def shown_term(term: Term, band: Band) -> tuple[Term, float]:
+    """A parameter's words and unit as they are shown, and the factor that converts its values to that unit."""
+    is_small_length = term.unit == "m" and abs(band.q50) < _SMALL_LENGTH
+    return (Term(term.words, "mm"), _MILLIMETRES) if is_small_length else (term, 1.0)
+
+
+def parameters(posterior: Mapping[str, Parameter], glossary: Glossary, with_mixing: bool = False) -> Table:
     rows = []
-    for name, parameter in posterior.items():
-        band = parameter.band
+    for name in parameter_order(posterior):
+        parameter = posterior[name]
+        term, factor = shown_term(glossary[name], parameter.band)
+        band = Band(*(factor * value for value in astuple(parameter.band)))
         r_hat, ess, _ = _mixing(parameter.mixing)
-        label = with_unit(name, units.get(name, ""))
-        cells = [label, format_mean(band), format_number(band.sd, band.sd), format_band(band)]
+        cells = [term.label, format_mean(band), format_number(band.sd, band.sd), format_band(band)]
         rows.append([*cells, r_hat, ess] if with_mixing else cells)
-    headings = ["Parameter", "Mean", "sd", "90% band"]
+    headings = ["Parameter", "Mean", "Standard deviation", "90% band"]
     return Table([*headings, "R-hat", "ESS"] if with_mixing else headings, rows)
 
 
 def facts(fit: FitResult) -> Table:
-    rows = [[with_unit(in_words(fact.name).capitalize(), fact.unit), _fact(fact)] for fact in fit.details.facts or ()]
+    rows = [[as_heading(fact.name, fact.unit), _fact(fact)] for fact in fit.details.facts or ()]
     return Table(["Quantity", "Value"], rows)
 
 
 def stages(view: View) -> Table:
     """The first parameters, and each limit's chance, after each stage."""
     names = [name for name in view.fit.parameters if "error" not in name][:STAGE_PARAMETERS]
-    limits = list(by_limit(view.fit.limits))
+    limits = {name: limit_name(results[0]) for name, results in by_limit(view.fit.limits).items()}
     rows = []
     for stage in view.stages:
         after = view.place(stage.after)
@@ -55,10 +72,12 @@ def stages(view: View) -> Table:
         cells += [format_mean_and_band(stage.parameters[name].band) for name in names]
         cells += [chances.get(name, "") for name in limits]
         rows.append(cells)
-    return Table(["After", *names, *(f"Chance of failing: {name}" for name in limits)], rows)
+    labels = [view.glossary[name].label for name in names]
+    return Table(["After", *labels, *(f"Chance of failing: {name}" for name in limits.values())], rows)
 
 
-def convergence(fit: FitResult) -> list[Block]:
+def convergence(view: View) -> list[Block]:
+    fit = view.fit
     diagnostics = fit.diagnostics
     if not diagnostics.was_sampled:
         return [Paragraph("The draws are independent draws from the priors, so no sampler was needed.")]
@@ -70,8 +89,11 @@ def convergence(fit: FitResult) -> list[Block]:
         f"{diagnostics.acceptance:.0%}. Convergence needs no divergences and, by ArviZ, every R-hat at most "
         f"{MAX_R_HAT} and every effective sample size (ESS) at least {MIN_ESS}."
     )
-    rows = [[name, *_mixing(parameter.mixing)] for name, parameter in fit.parameters.items()]
-    return [Paragraph("The last fit " + verdict + rest), Table(["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], rows)]
+    names = parameter_order(fit.parameters)
+    rows = [[view.glossary[name].words, *_mixing(fit.parameters[name].mixing)] for name in names]
+    table = Table(["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], rows)
+    shown = Folded(f"All {len(rows)} parameters", table) if len(rows) > MAX_UNFOLDED else table
+    return [Paragraph("The last fit " + verdict + rest), shown]
 
 
 def predictive_checks(diagnostics: Diagnostics, is_time_series: bool) -> list[Block]:

@@ -23,9 +23,8 @@ from geobayes.reporting.drawing import (
 )
 from geobayes.reporting.view import Timeline, View
 
-# In stages
-_BAR_SHIFT = 0.06  # keeps an earlier forecast clear of its reading
-_LIMIT_HALF_WIDTH = 0.3
+_BAR_SHIFT = 0.06  # of a stage; keeps an earlier forecast clear of its reading
+_LIMIT_WIDTH = 45  # points
 # More ticks than these are turned upright
 _MAX_LEVEL_STAGES = 16
 _MAX_LEVEL_UPDATES = 8
@@ -49,6 +48,13 @@ def by_stage(view: View, timeline: Timeline) -> Figure:
     rotation = 90 if len(ticks) > _MAX_LEVEL_STAGES else 0
     panels[-1].set_xticks(np.interp(ticks, timeline.at, timeline.x), [f"{at:g}" for at in ticks], rotation=rotation)
     panels[-1].set_xlabel(timeline.x_label)
+
+    def stage_at(x: float) -> str:
+        nearest = int(np.abs(np.subtract(timeline.x, x)).argmin())
+        return f"At {view.place(timeline.at[nearest])}"
+
+    for axes in figure.axes:
+        axes.fmt_xdata = stage_at
     add_legend(figure)
     return figure
 
@@ -79,8 +85,7 @@ def _draw_quantity(axes: Axes, view: View, timeline: Timeline, quantity: str) ->
     limits = [result.requirement for result in fit.limits if result.requirement.quantity == quantity]
     if limits:
         x = x_of([limit.at for limit in limits])
-        values = [limit.value for limit in limits]
-        axes.hlines(values, x - _LIMIT_HALF_WIDTH, x + _LIMIT_HALF_WIDTH, color=RED, label="Limit")
+        axes.plot(x, [limit.value for limit in limits], "_", ms=_LIMIT_WIDTH, mew=1.5, color=RED, label="Limit")
 
 
 def history(view: View) -> Figure | None:

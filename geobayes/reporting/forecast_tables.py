@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from geobayes.records.forecasts import Forecast, ScoredForecast
 from geobayes.records.readings import Reading
 from geobayes.reporting.blocks import Headline, Table
-from geobayes.reporting.numbers import format_band, format_mean, format_number, format_observed, in_words, series_name
+from geobayes.reporting.numbers import as_heading, format_band, format_mean, format_number, format_observed, series_name
 from geobayes.reporting.view import View
 
 type Place = tuple[str, float | None]  # a series, and a time or stage
@@ -22,23 +22,27 @@ def headlines(view: View, from_priors: Collection[Forecast] = ()) -> list[Headli
     found = []
     for forecast in view.leading_forecasts():
         place = place_of(forecast)
-        unit = forecast.unit
-        label = f"{in_words(forecast.quantity).capitalize()} at {view.place(forecast.at)}"
+        label = f"{as_heading(forecast.quantity)} at {view.place(forecast.at)}"
         if view.is_design_run:
-            answer = f"{format_mean(forecast.band)} {unit}".strip()
-            found.append(Headline(label, answer, "with every input at its mean"))
-            continue
-        if place not in measured:
+            found.append(Headline(label, _mean_with_unit(forecast), "with every input at its mean"))
+        elif place not in measured:
             basis = "rests mostly on the priors, not on the readings" if forecast in from_priors else "forecast"
-            answer = f"{format_mean(forecast.band)} {unit}".strip()
-            found.append(Headline(label, answer, f"{basis}; 90% band {format_band(forecast.band)} {unit}".strip()))
-            continue
-        detail = "as read"
-        if place in earlier:
-            band = earlier[place].forecast.band
-            detail += f"; the forecast before was {format_mean(band)} {unit}, 90% band {format_band(band)} {unit}"
-        found.append(Headline(label, f"{measured[place]:g} {unit}", detail))
+            found.append(Headline(label, _mean_with_unit(forecast), f"{basis}; {_band_with_unit(forecast)}"))
+        else:
+            detail = "as read"
+            if place in earlier:
+                before = earlier[place].forecast
+                detail += f"; the forecast before was {_mean_with_unit(before)}, {_band_with_unit(before)}"
+            found.append(Headline(label, f"{measured[place]:g} {forecast.unit}", detail))
     return found
+
+
+def _mean_with_unit(forecast: Forecast) -> str:
+    return f"{format_mean(forecast.band, forecast.unit)} {forecast.unit}".strip()
+
+
+def _band_with_unit(forecast: Forecast) -> str:
+    return f"90% band {format_band(forecast.band, forecast.unit)} {forecast.unit}".strip()
 
 
 def forecasts(view: View, baselines: Mapping[str, Mapping[Place, float]] | None = None) -> Table:
@@ -56,17 +60,22 @@ def forecasts(view: View, baselines: Mapping[str, Mapping[Place, float]] | None 
     for place, forecast in latest.items():
         cells = [series_name(forecast), "" if forecast.at is None else view.place(forecast.at)]
         if place not in measured:
-            cells += [format_mean(forecast.band), format_band(forecast.band)]
+            cells += [format_mean(forecast.band, forecast.unit), format_band(forecast.band, forecast.unit)]
             outcome = [view.place(view.fit.after), ""]
         elif place in earlier:
             scored = earlier[place]
-            cells += [format_mean(scored.forecast.band), format_band(scored.forecast.band)]
+            cells += [
+                format_mean(scored.forecast.band, forecast.unit),
+                format_band(scored.forecast.band, forecast.unit),
+            ]
             outcome = [view.place(scored.after), format_observed(measured[place], scored.inside)]
         else:
             cells += ["", ""]
             outcome = ["", f"{measured[place]:g}"]
         for values in baselines.values():
-            cells.append(format_number(values[place], forecast.band.half_width) if place in values else "")
+            cells.append(
+                format_number(values[place], forecast.band.half_width, forecast.unit) if place in values else ""
+            )
         rows.append(cells + outcome if is_any_measured else cells)
 
     headings = ["Quantity", view.axis.name.capitalize(), "Forecast", "90% band", *map(str.capitalize, baselines)]
@@ -90,8 +99,8 @@ def track_record(view: View) -> Table:
                 series_name(forecast),
                 view.place(scored.after),
                 view.place(forecast.at),
-                format_mean(forecast.band),
-                format_band(forecast.band),
+                format_mean(forecast.band, forecast.unit),
+                format_band(forecast.band, forecast.unit),
                 format_observed(scored.observed, scored.inside),
             ]
         )

@@ -2,6 +2,7 @@
 
 from geobayes.records.limits import (
     OWN_DRAWS,
+    THRESHOLD,
     TIME,
     EarliestDay,
     LimitResult,
@@ -12,31 +13,50 @@ from geobayes.records.limits import (
 )
 from geobayes.reporting.blocks import Headline, Table
 from geobayes.reporting.numbers import (
+    as_heading,
     format_number,
     format_pf,
     format_probability,
     in_words,
     is_beyond_draws,
     method_name,
-    with_unit,
 )
 from geobayes.reporting.view import View
 
 MIN_GAMMA = 0.01  # an input that counts for less is left out of the design point
 
 
+def limit_name(result: LimitResult) -> str:
+    """A limit that was given no name has that of its quantity."""
+    return as_heading(result.name) if result.name == result.requirement.quantity else result.name
+
+
+def name_in(view: View, name: str) -> str:
+    """The same, from the name as a summary has it."""
+    return next((limit_name(result) for result in view.fit.limits if result.name == name), name)
+
+
+def varied(view: View, sweep: SweepResult) -> str:
+    """What a sweep varies, in words."""
+    if sweep.vary == TIME:
+        return view.axis.name.capitalize()
+    if sweep.vary == THRESHOLD:
+        return "Response"
+    return as_heading(sweep.vary.replace(".cov", ", COV").replace(".", ": "))
+
+
 def headlines(view: View, with_chances: bool) -> list[Headline]:
     found = []
     for result in governing(view.fit.limits):
-        name = in_words(result.name)
-        required = f"{in_words(result.requirement.quantity)} {_required(result.requirement)}"
+        name = limit_name(result)
+        condition = f"{in_words(result.requirement.quantity)} {required(result.requirement)}"
         if result.earliest:
-            label = "Earliest removal for" if result.method == OWN_DRAWS else "Earliest day for"
+            label = "Earliest removal" if result.method == OWN_DRAWS else "Earliest day"
             confidence = f", with {100 * result.earliest.confidence:g}% confidence"
-            detail = required if view.is_design_run else required + confidence
-            found.append(Headline(f"{label} {name}", _earliest(view, result.earliest), detail))
+            detail = condition if view.is_design_run else condition + confidence
+            found.append(Headline(f"{label}: {name}", _earliest(view, result.earliest), detail))
         if with_chances:
-            detail = f"{required}; {method_name(result.method)}"
+            detail = f"{condition}; {method_name(result.method)}"
             found.append(Headline(f"Chance of failing: {name}", format_pf(result), detail))
     return found
 
@@ -52,8 +72,8 @@ def limits(view: View) -> Table:
         return [cell if first else "" for cell, first in zip(cells, is_first, strict=True)]
 
     columns = {
-        "Limit": once([result.name for result in results]),
-        "Requires": once([_required(result.requirement) for result in results]),
+        "Limit": once([limit_name(result) for result in results]),
+        "Requires": once([required(result.requirement) for result in results]),
     }
     places = [result.requirement.at for result in results]
     if any(at is not None for at in places):
@@ -79,14 +99,14 @@ def designs(view: View) -> Table:
     rows = []
     for sweep in view.fit.sweeps:
         if sweep.target_beta is not None:
-            varied = view.axis.name if sweep.vary == TIME else sweep.vary
-            rows.append([sweep.name, varied, method_name(sweep.method), f"{sweep.target_beta:g}", _design(view, sweep)])
+            cells = [name_in(view, sweep.name), varied(view, sweep), method_name(sweep.method)]
+            rows.append([*cells, f"{sweep.target_beta:g}", _design(view, sweep)])
     return Table(["Limit", "Varying", "Method", "Target beta", "Met at"], rows, labels=3)
 
 
 def design_points(view: View) -> Table:
     rows = []
-    for name, group in by_limit(view.fit.limits).items():
+    for group in by_limit(view.fit.limits).values():
         answered = [result.probability.details for result in group if result.pf is not None]
         found = next((details for details in answered if "design_point" in details), None)
         if found is None:
@@ -95,8 +115,8 @@ def design_points(view: View) -> Table:
         for key in inputs:
             rows.append(
                 [
-                    name if key == inputs[0] else "",
-                    with_unit(key, view.input_units.get(key, "")),
+                    limit_name(group[0]) if key == inputs[0] else "",
+                    view.glossary[key].label,
                     format_number(found["design_point"][key]),
                     f"{found['score'][key]:.2f}",
                     f"{found['importance'][key]:.3f}",
@@ -114,7 +134,8 @@ def _has_value(result: LimitResult) -> bool:
 
 
 def _certain_value(result: LimitResult) -> str:
-    return f"{format_number(result.probability.details['value'])} {result.requirement.unit}".strip()
+    unit = result.requirement.unit
+    return f"{format_number(result.probability.details['value'], unit=unit)} {unit}".strip()
 
 
 def _interval(result: LimitResult) -> str:
@@ -123,7 +144,7 @@ def _interval(result: LimitResult) -> str:
     return " to ".join(map(format_probability, result.probability.interval))
 
 
-def _required(requirement: Requirement) -> str:
+def required(requirement: Requirement) -> str:
     word = "most" if requirement.sense == "maximum" else "least"
     return f"at {word} {requirement.value:.4g} {requirement.unit}".strip()
 

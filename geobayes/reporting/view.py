@@ -1,12 +1,13 @@
 """What the common tables and figures need to know of a result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from geobayes.records.fits import FitResult, track_record
 from geobayes.records.forecasts import Forecast, ScoredForecast, of_quantity
 from geobayes.records.readings import Axis
+from geobayes.reporting.glossary import Glossary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,7 @@ class View:
     stages: Sequence[FitResult]
     axis: Axis
     label: Callable[[float], str]
-    input_units: Mapping[str, str]
+    glossary: Glossary
     leading: Sequence[str]
     informed_prior: bool
     is_design_run: bool = False
@@ -56,7 +57,7 @@ class Timeline:
     """How a forecast's figure is laid out: each time or stage in `at` stands at its `x`, under its `load`, if any.
 
     The axis is marked at the `ticks`; or if there are none, at every one of `at`. With `logarithmic_from`, it shows
-    the logarithm of the time since then.
+    the logarithm of the time since then. With an `origin`, which is the date of day 0, it is marked with dates.
     """
 
     at: Sequence[float]
@@ -67,3 +68,4 @@ class Timeline:
     load_label: str = ""
     load_downwards: bool = False
     logarithmic_from: float | None = None
+    origin: str | None = None

@@ -19,6 +19,7 @@ _HEADINGS = (
 
 
 class PitWording(SiteWording):
+    subject = "Wall deflection forecast for a pit"
     instrument = "inclinometer"
     movement = "Final deflection"
     table_note = (

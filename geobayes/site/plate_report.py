@@ -11,6 +11,7 @@ _SHOWN_SHARE = 1 / 30  # of the ultimate settlement; a change is shown to the se
 
 
 class PlateWording(SiteWording):
+    subject = "Settlement forecast for a site"
     instrument = "plate"
     movement = "Residual settlement"
     table_note = (
@@ -28,8 +29,10 @@ class PlateWording(SiteWording):
         residuals = {place.name: place.state.movement for place in self.done if place.state}
         if residuals:
             name, band = max(residuals.items(), key=lambda item: item[1].mean)
-            detail = f"at {name}; 90% band {format_band(band)} {self.unit}"
-            headlines.append(Headline("Largest residual settlement", f"{format_mean(band)} {self.unit}", detail))
+            detail = f"at {name}; 90% band {format_band(band, self.unit)} {self.unit}"
+            headlines.append(
+                Headline("Largest residual settlement", f"{format_mean(band, self.unit)} {self.unit}", detail)
+            )
         young = sum(place.rests_on_priors for place in self.done)
         if young:
             label = "Forecasts that rest mostly on the priors"
@@ -53,8 +56,8 @@ class PlateWording(SiteWording):
             cells = [""] * (len(headings) - 1)
             if isinstance(state, PlateState):
                 cells = [state.like] if state.like else [state.date or f"day {state.after:g}", f"{state.settlement:g}"]
-                cells += [format_mean(state.movement), format_band(state.movement)]
-                cells.append(format_mean(state.ultimate_settlement.band))
+                cells += [format_mean(state.movement, unit), format_band(state.movement, unit)]
+                cells.append(format_mean(state.ultimate_settlement.band, unit))
                 if has_limits:
                     cells.append(chance_of_meeting(place))
                 if has_dates:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geobayes._utils.errors import InputError, first_few, suggest
-from geobayes.cases.base import Case
+from geobayes.cases.base import TITLE_KEYS, Case
 from geobayes.cases.excavation.spec import Excavation
 from geobayes.cases.reader import is_empty, reader_of
 from geobayes.cases.settlement import sheet
@@ -81,7 +81,9 @@ def for_one_plate(case: SiteCase) -> SiteCase:
     """Less everything that cannot change a plate's numbers, so that changing it refits nothing."""
     if isinstance(case, Excavation):
         case = case.replace(stage_dates=None)
-    return case.replace(title="", readings=None, site=Site(pooling=True) if is_pooled(case) else None)
+    return case.replace(
+        **dict.fromkeys(TITLE_KEYS) | {"title": ""}, readings=None, site=Site(pooling=True) if is_pooled(case) else None
+    )
 
 
 def read_any(case: Case, source: Any = ...) -> Readings[Any] | SiteReadings:

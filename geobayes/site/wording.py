@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from pathlib import Path
 from typing import ClassVar
 
 from geobayes.reporting.blocks import Headline, Table
-from geobayes.reporting.numbers import format_band, format_mean, format_share_of_draws, in_words
+from geobayes.reporting.numbers import counted, format_band, format_mean, format_share_of_draws, in_words
 from geobayes.site.summary import Change, Flag, Place, SiteSummary, Status
 
 
 class SiteWording(ABC):
+    subject: ClassVar[str]
     instrument: ClassVar[str]
     movement: ClassVar[str]  # that by which places are ranked
     table_note: ClassVar[str]
@@ -33,6 +35,12 @@ class SiteWording(ABC):
 
     @abstractmethod
     def when_read(self, flag: Flag) -> str: ...
+
+    def opening(self) -> str:
+        summary = self.summary
+        source = f" from {summary.readings_file}" if Path(summary.readings_file).suffix else ""
+        pooling = "each borrowing from the others" if summary.is_pooled else "each on its own"
+        return f"{counted(len(summary.plates), self.instrument)}{source}, {pooling}."
 
     def headlines(self) -> list[Headline]:
         headlines = []
@@ -61,8 +69,8 @@ class SiteWording(ABC):
                 " less ".join(each.between),
                 in_words(each.quantity, each.unit),
                 f"day {each.at:g}",
-                format_mean(each.band),
-                format_band(each.band),
+                format_mean(each.band, each.unit),
+                format_band(each.band, each.unit),
                 f"±{each.maximum:g}",
                 format_share_of_draws(each.pf),
             ]

@@ -17,6 +17,8 @@ _GROUP_WIDTH = 0.8  # of the bars of one term, side by side
 
 
 class DrainCellReporter(Reporter[DrainCell]):
+    subject = "Consolidation around a drain"
+
     def sensitivity_figure(self) -> Figure | None:
         assert isinstance(self.fit.details, DrainCellDetails)
         sensitivity = self.fit.details.sensitivity

@@ -35,6 +35,8 @@ _FLOWS = {
 
 
 class EmbankmentReporter(SettlementReporter[Embankment]):
+    subject = "Settlement of an embankment"
+
     def __init__(self, case: Embankment, stages: Sequence[FitResult]) -> None:
         super().__init__(case.as_run(), stages)
 
@@ -121,8 +123,8 @@ class EmbankmentReporter(SettlementReporter[Embankment]):
         if not self.details.trough:
             return super().forecast_section(*more)
         picture = self.picture("trough", "The settlement trough, counted from the start of loading.")
-        across = Folded("Settlement on each vertical", tables.trough(self.view, self.details.trough))
-        differentials = tables.differentials(self.view, self.details.differentials or [])
+        across = Folded("Settlement on each vertical", tables.trough(self.view, self.details.trough).grouped())
+        differentials = tables.differentials(self.view, self.details.differentials or []).grouped()
         return super().forecast_section(*more, picture, across, differentials)
 
     def not_checked(self) -> str:

@@ -45,14 +45,20 @@ def lifts(view: View, advised: Sequence[LiftAdvice], date_of: Callable[[float], 
 
 def extra_fill(view: View, topped_up: Sequence[ToppedUp]) -> Table:
     rows = [
-        [f"{each.level:g}", view.label(each.forecast.when), _with_band(view, each.forecast.band)] for each in topped_up
+        [f"{each.level:g}", view.label(each.forecast.when), _with_band(view, each.forecast.band, "m")]
+        for each in topped_up
     ]
     return Table(["Fill to a level of (m)", "Reached on", "Extra fill in all (m)"], rows)
 
 
 def trough(view: View, forecasts: Sequence[Forecast]) -> Table:
     rows = [
-        [view.label(each.when), f"{each.position:g}", format_mean(each.band), format_band(each.band)]
+        [
+            view.label(each.when),
+            f"{each.position:g}",
+            format_mean(each.band, each.unit),
+            format_band(each.band, each.unit),
+        ]
         for each in forecasts
     ]
     unit = forecasts[0].unit if forecasts else ""
@@ -66,15 +72,22 @@ def differentials(view: View, differences: Sequence[Difference]) -> Table:
         first, second = each.between
         band = each.forecast.band
         slope = f"1 in {1 / abs(each.slope):.0f}" if abs(each.slope) > _FLAT else "none"
-        rows.append([view.label(each.forecast.when), f"{first:g} and {second:g}", _with_band(view, band), slope])
+        rows.append(
+            [
+                view.label(each.forecast.when),
+                f"{first:g} and {second:g}",
+                _with_band(view, band, each.forecast.unit),
+                slope,
+            ]
+        )
     unit = differences[0].forecast.unit if differences else ""
     return Table(["Time", "Between offsets (m)", f"Differential settlement ({unit})", "Slope"], rows)
 
 
-def _with_band(view: View, band: Band | None) -> str:
+def _with_band(view: View, band: Band | None, unit: str = "") -> str:
     if band is None:
         return ""
-    return format_mean(band) if view.is_design_run else format_mean_and_band(band)
+    return format_mean(band, unit) if view.is_design_run else format_mean_and_band(band, unit)
 
 
 def _height(lift: LiftAdvice, height: float | None) -> str:

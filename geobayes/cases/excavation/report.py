@@ -19,6 +19,8 @@ _ABOUT_THE_BIAS = {
 
 
 class ExcavationReporter(Reporter[Excavation]):
+    subject = "Movements of a braced excavation"
+
     def leading(self) -> Sequence[str]:
         return "settlement", "deflection"
 

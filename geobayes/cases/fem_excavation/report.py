@@ -4,6 +4,8 @@ from geobayes.cases.solver.report import SolverReporter
 
 
 class FEMReporter(SolverReporter):
+    subject = "Movements of an excavation, by finite elements"
+
     def assumptions(self) -> list[str]:
         return [
             "Plane strain, with a rigid base. The wall is elastic, wished into place and bonded to the soil. Supports "

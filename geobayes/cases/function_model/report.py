@@ -11,6 +11,8 @@ _WIDTH = 8  # of the figure, in the stages by which its marks are sized
 
 
 class FunctionReporter(OutputReporter[FunctionModel]):
+    subject = "Forecast from a stated function"
+
     def timeline(self) -> Timeline:
         limited = {result.requirement.at for result in self.fit.limits if result.requirement.at is not None}
         stages = sorted({forecast.when for forecast in self.fit.forecasts} | limited)

@@ -17,6 +17,8 @@ _AVERAGING = {"arc": "the arc's exact weights", "lengths": "characteristic lengt
 
 
 class HeaveReporter(Reporter[BasalHeave]):
+    subject = "Basal heave of an excavation"
+
     def charts_figure(self) -> Figure | None:
         """Pf against the factor of safety; and the factor that is needed, against the scale of fluctuation."""
         assert isinstance(self.fit.details, HeaveDetails)

@@ -201,7 +201,11 @@ class SettlementAnalysis[C: SettlementCase](Analysis[C]):
         future = forecast_future(program, points, load)
         on_priors = rests_on_priors(program, points, load, future.forecasts)
         details = self.details_type(
-            criteria=future.criteria, curves=future.curves, observational=future.baselines, rests_on_priors=on_priors
+            criteria=future.criteria,
+            curves=future.curves,
+            observational=future.baselines,
+            rests_on_priors=on_priors,
+            removal=future.removal,
         )
         notices = weak_record_notices(future.forecasts, bool(readings.rows), bool(on_priors))
         return Findings(

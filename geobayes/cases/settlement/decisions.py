@@ -12,7 +12,8 @@ from geobayes.cases.limits import Threshold, limits_of
 from geobayes.cases.settlement.baselines import baseline_forecasts
 from geobayes.cases.settlement.forecasting import OUTLOOKS, Forecaster
 from geobayes.cases.settlement.load_history import LoadHistory, needs_log_time
-from geobayes.cases.settlement.records import BaselineForecast, Criterion
+from geobayes.cases.settlement.records import BaselineForecast, Criterion, Removal
+from geobayes.cases.settlement.removal import removals
 from geobayes.cases.settlement.spec import QUANTITIES, SETTLEMENT, ULTIMATE
 from geobayes.inference import mixture
 from geobayes.records.forecasts import Forecast
@@ -35,6 +36,7 @@ class Future:
     limits: list[LimitResult]
     criteria: list[Criterion]
     baselines: list[BaselineForecast]
+    removal: list[Removal]
 
 
 def forecast_days(load: LoadHistory) -> list[float]:
@@ -53,15 +55,19 @@ def forecast_future(program: Program, points: np.ndarray, load: LoadHistory) -> 
     as_planned = Forecaster(program, points, load, [*wanted_days, *curve_days, *trial_days, *limit_days])
     held = load.with_peak_held()
     # In layers, other time steps can move the earliest day by one, so it gets steps that no plan changes.
-    needs_own_run = trial_days and (held is not load or not case.is_lumped)
-    left_on = Forecaster(program, points, held, trial_days) if needs_own_run else as_planned
+    needs_own_run = held is not load or (trial_days and not case.is_lumped)
+    removal_days = _trial_days(load) if trial_days or needs_own_run else _from_day(load.ready(), curve_days)
+    left_on = Forecaster(program, points, held, removal_days) if needs_own_run else as_planned
     judged = [_judge(threshold, as_planned, left_on, trial_days) for threshold in thresholds]
+    limits = [result for result, _ in judged]
+    criteria = [criterion for _, of_limit in judged for criterion in of_limit]
     return Future(
         forecasts=[*as_planned.forecasts(wanted_days), as_planned.forecast(ULTIMATE, case.design_life)],
         predictions=as_planned.predictions(wanted_days),
         curves=_curves(as_planned, program, points, curve_days),
-        limits=[result for result, _ in judged],
-        criteria=[criterion for _, criteria in judged for criterion in criteria],
+        limits=limits,
+        criteria=criteria,
+        removal=removals(left_on, removal_days, curve_days[-1], limits, criteria),
         baselines=_baselines(load, sorted({*curve_days, *wanted_days})),
     )
 
@@ -84,6 +90,10 @@ def _curve_days(load: LoadHistory, wanted: list[float]) -> list[float]:
     spread = now + (end - now) * np.linspace(0, 1, CURVE_POINTS) ** CURVE_CROWDING
     corners = [day for day in load.change_days() if now < day < end]
     return sorted({*np.round(spread, DAY_DECIMALS).clip(now, end).tolist(), *corners})
+
+
+def _from_day(first: float, every_day: list[float]) -> list[float]:
+    return [day for day in every_day if day >= first]
 
 
 def _trial_days(load: LoadHistory) -> list[float]:

@@ -17,11 +17,12 @@ def hindcast_table(heading: str, named: Sequence[tuple[str, Hindcast]], label: D
     rows = []
     for name, hindcast in named:
         band = hindcast.forecast.band
-        mean = format_mean(band) if hindcast.converged else f"{format_mean(band)} (not converged)"
+        unit = hindcast.forecast.unit
+        mean = format_mean(band, unit) + ("" if hindcast.converged else " (not converged)")
         cells = [name, label(hindcast.after), label(hindcast.forecast.when)]
-        cells += [format_observed(hindcast.observed, hindcast.inside), mean, format_band(band)]
+        cells += [format_observed(hindcast.observed, hindcast.inside), mean, format_band(band, unit)]
         for value in hindcast.baselines.values():
-            cells.append("none" if value is None else format_number(value, band.half_width))
+            cells.append("none" if value is None else format_number(value, band.half_width, unit))
         rows.append(cells)
     return Table([heading, "Made after", "For", "Reading", "Forecast", "90% band", *map(str.capitalize, METHODS)], rows)
 
@@ -34,10 +35,11 @@ def hindcast_verdict(hindcasts: Sequence[Hindcast]) -> str:
         return verdict
     forecasts = {"geobayes": [each.forecast.band.mean for each in shared]}
     forecasts |= {method.capitalize(): [each.baselines[method] or 0.0 for each in shared] for method in METHODS}
+    unit = shared[0].forecast.unit
     errors = []
     for name, values in forecasts.items():
         error = sum(abs(value - each.observed) for value, each in zip(values, shared, strict=True)) / len(shared)
-        errors.append(f"{name} {format_number(error)} {shared[0].forecast.unit}")
+        errors.append(f"{name} {format_number(error, unit=unit)} {unit}")
     return f"{verdict} All three methods forecast {len(shared)} of them, with these mean errors: {', '.join(errors)}."
 
 
@@ -46,6 +48,6 @@ def irregular_table(irregular: Sequence[IrregularReading], label: DayLabel) -> T
     rows = []
     for each in sorted(largest, key=lambda each: each.reading.at):
         reading = each.reading
-        departure = format_number(each.departure)
+        departure = format_number(each.departure, unit=reading.unit)
         rows.append([series_name(reading), each.cause.value, label(reading.at), f"{reading.value:g}", departure])
     return Table(["Quantity", "Taken as", "Time", "Reading", "More than expected"], rows, labels=2)

@@ -75,6 +75,14 @@ class Criterion(Record):
 
 
 @dataclass(frozen=True)
+class Removal(Record):
+    """If the surcharge stays on until one day: the `residual` settlement, and the `chances` of meeting each limit."""
+
+    residual: Forecast = inline()
+    chances: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class ForecastPlace(Record):
     quantity: str
     at: float
@@ -103,10 +111,11 @@ class Hindcast(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class SettlementDetails(Details):
-    """`curves` are forecasts on a finer set of days, for figures. Format 1 has neither of the last two."""
+    """`curves` are forecasts on a finer set of days, for figures. Older results lack the last three."""
 
     criteria: list[Criterion]
     curves: list[Forecast]
     observational: list[BaselineForecast]
     rests_on_priors: list[ForecastPlace] | None = optional()
     irregular_readings: list[IrregularReading] | None = optional()
+    removal: list[Removal] | None = optional()

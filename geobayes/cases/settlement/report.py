@@ -1,5 +1,6 @@
 """A settlement case's report: the forecast against time, the outlook, and how the record has behaved."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,9 +13,13 @@ from geobayes.cases import days
 from geobayes.cases.analysis import analysis_of
 from geobayes.cases.reporter import Drawing, Reporter
 from geobayes.cases.settlement import record_tables
+from geobayes.cases.settlement.baselines import since_last_lift
 from geobayes.cases.settlement.figures import against_time, outlook
 from geobayes.cases.settlement.load_history import LoadHistory, needs_log_time
+from geobayes.cases.settlement.observational_figure import constructions
+from geobayes.cases.settlement.outputs import fitted_curves
 from geobayes.cases.settlement.records import ForecastPlace, Hindcast, SettlementDetails
+from geobayes.cases.settlement.removal_slider import removal_slider
 from geobayes.cases.settlement.spec import SETTLEMENT, ULTIMATE, SettlementCase
 from geobayes.inference.settings import read_sampler
 from geobayes.reporting import forecast_tables, reading_tables
@@ -26,6 +31,11 @@ HINDCASTS_FROM = (0.5, 0.75)  # shares of the record's time span
 
 
 class SettlementReporter[C: SettlementCase](Reporter[C]):
+    subject = "Settlement forecast"
+    forecast_caption = (
+        "The readings, the model's fitted curve, and the forecast. The forecast starts from the readings, wherever the "
+        "curve is. Its 90% band should miss one reading in ten."
+    )
     is_time_series = True
 
     @property
@@ -34,7 +44,11 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
         return self.fit.details
 
     def forecast_figure(self) -> Figure:
-        return against_time(self.fit, self.details, self.timeline())
+        fitted = {} if self.fit.after is None else fitted_curves(self.case, self.fit.posterior, self.fit.after)
+        return against_time(self.fit, self.details, self.timeline(), fitted)
+
+    def asaoka_figure(self) -> Figure | None:
+        return constructions(*since_last_lift(self.load, self.case.surface().name), self.fit.readings.context.unit)
 
     def outlook_figure(self) -> Figure | None:
         return outlook(self.fit, self.details, self.timeline(), with_chances=not self.is_design_run())
@@ -43,6 +57,7 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
         **Reporter.figures,
         "forecast": forecast_figure,
         "outlook": outlook_figure,
+        "asaoka": asaoka_figure,
     }
 
     def leading(self) -> Sequence[str]:
@@ -66,6 +81,7 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
             load=load.fill(load.corner_days).tolist() if load.is_known else [],
             load_label="Fill (m)",
             logarithmic_from=load.start if needs_log_time(load, end) else None,
+            origin=origin,
         )
         if not self.shows_load_in_kpa():
             return timeline
@@ -82,6 +98,15 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
 
     def not_checked(self) -> str:
         return "Lateral movement and stability are not checked."
+
+    def unused_keys(self) -> Sequence[str]:
+        gauges = self.case.gauges()
+        unused = ["model_error"] if self.case.is_design_run() else []
+        if all(gauge.settles for gauge in gauges):
+            unused += ["model_error.pressure", "model_error.pressure_noise"]
+        if len(gauges) == 1:
+            unused.append("model_error.shared")
+        return unused
 
     def assumptions(self) -> list[str]:
         about_the_band = (
@@ -116,32 +141,50 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
         return reading_tables.readings(listed, self.view.axis, self.view.label, readings.context.fill)
 
     def sections(self) -> list[Section]:
-        about_baselines = Paragraph(
-            "Asaoka's method (ten intervals) and the hyperbola extrapolate the readings since the last lift. They have "
-            "no band, and give nothing past a further lift or where the readings do not level off.",
-            quiet=True,
-        )
-        caption = "What remains, against the day on which the fill is brought to its permanent thickness."
         return [
-            self.reliability_section(),
-            self.ground_section(),
-            self.forecast_section(
-                about_baselines if self.fit.readings.rows else None, self.picture("outlook", caption)
-            ),
+            self.forecast_section(),
+            self._removal_section(),
+            self._observational_section(),
             self._hindcast_section(),
             self._irregular_section(),
             self.history_section(),
+            self.reliability_section(),
+            self.ground_section(),
             self.parameter_section(),
         ]
 
+    def track_record_table(self) -> Table:
+        """The section on earlier forecasts says the same, and has the customary methods beside it."""
+        return Table([], []) if self._hindcasts else super().track_record_table()
+
+    def _removal_section(self) -> Section:
+        caption = "What remains, against the day on which the fill is brought to its permanent thickness."
+        outlook = self.picture("outlook", caption)
+        slider = removal_slider(self.view, self.details.removal or [])
+        has_surcharge = self.case.permanent_fill is not None or self.load.peak().end < math.inf
+        if has_surcharge:
+            text = "The surcharge stays on until the date shown. The residual settlement is what follows its removal."
+        else:
+            text = "No surcharge is stated, so all the fill stays. The residual settlement is what follows the date."
+        explanation = Paragraph(text, quiet=True) if slider else None
+        title = "Taking the surcharge off" if has_surcharge else "Settlement still to come"
+        return Section(title, [explanation, slider, outlook])
+
+    def _observational_section(self) -> Section:
+        caption = (
+            "Both use the surface's readings since the last lift. Asaoka's points are interpolated at ten equal "
+            "intervals. Neither method has a band or can see past a further lift, and Asaoka's leaves out later creep."
+        )
+        return Section("Asaoka's and the hyperbolic method", [self.picture("asaoka", caption)])
+
     def _hindcast_section(self) -> Section:
         title = "How earlier forecasts turned out"
-        hindcasts = self._hindcasts()
+        hindcasts = self._hindcasts
         if not hindcasts:
             return Section(title, [])
 
         by_series = [(series_name(each.forecast), each) for each in hindcasts]
-        table = record_tables.hindcast_table("Quantity", by_series, self.short_label)
+        table = record_tables.hindcast_table("Quantity", by_series, self.short_label).grouped()
         explanation = Paragraph(
             "Each forecast is from a new fit to the readings up to that day, with the later fill known. Asaoka's "
             "method and the hyperbola give none for a piezometer, past a further lift, or where the readings do not "
@@ -150,6 +193,7 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
         )
         return Section(title, [Paragraph(record_tables.hindcast_verdict(hindcasts)), table, explanation])
 
+    @cached_property
     def _hindcasts(self) -> list[Hindcast]:
         """Fits to the first part of the record, with the sampler that the whole one had."""
         from geobayes.cases.settlement.analysis import SettlementAnalysis  # which loads PyMC

@@ -68,6 +68,6 @@ def runs(view: View, made: list[SolverRun]) -> Figure:
         axes.plot(*places[~has_failed].T, "ko", ms=4, mfc="none", mec="black", label="Run")
         if has_failed.any():
             axes.plot(*places[has_failed].T, "x", ms=4, mfc="none", mec=RED, label="Failed run")
-        axes.set(xlabel=first, ylabel=other or "Run")
+        axes.set(xlabel=view.glossary[first].label, ylabel=view.glossary[other].label or "Run")
     add_legend(figure)
     return figure

@@ -43,9 +43,9 @@ class OutputReporter[C: OutputCase](Reporter[C]):
     def sections(self) -> list[Section]:
         profiles = "Whole profiles. A limit or a reading with no position is of a profile's peak."
         return [
-            self.reliability_section(),
             self.forecast_section(self.picture("movements", profiles)),
             self.history_section(),
+            self.reliability_section(),
             self.parameter_section(),
         ]
 
@@ -55,6 +55,8 @@ class OutputReporter[C: OutputCase](Reporter[C]):
 
 
 class SolverReporter(OutputReporter[SolvedCase]):
+    subject = "Forecast from an outside solver"
+
     def runs_figure(self) -> Figure:
         assert isinstance(self.fit.details, SolverDetails)
         return runs(self.view, self.fit.details.runs)

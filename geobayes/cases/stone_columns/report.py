@@ -9,6 +9,8 @@ from geobayes.reporting.view import Timeline
 
 
 class StoneColumnReporter(SettlementReporter[StoneColumns]):
+    subject = "Settlement on stone columns"
+
     def timeline(self) -> Timeline:
         of_fill = super().timeline()
         if self.case.load is None or self.fit.readings.context.fill:

@@ -1,6 +1,6 @@
 """A strength field's report: characteristic values first, then the tests and the field."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -15,11 +15,14 @@ from geobayes.cases.strength.layered.ground import Ground
 from geobayes.cases.strength.records import StrengthDetails
 from geobayes.cases.strength.soundings import Soundings
 from geobayes.cases.strength.spec import StrengthField
+from geobayes.cases.words import key_words
 from geobayes.reporting import fit_tables
 from geobayes.reporting.blocks import Block, Headline, Section, Table
+from geobayes.reporting.glossary import Glossary, Term
 from geobayes.reporting.numbers import counted, format_band, format_mean, format_mean_and_band, format_number
 
 _HEADLINE_VOLUMES = 2
+_OF_ALL_LAYERS = ("nkt_scatter", "laboratory_bias", "laboratory_error")  # parameters, even where they are not stated
 _CAPTIONS = {
     "plan": "The tests in plan, and where one more would say most about the first volume.",
     "soundings": "Every sounding, coloured by the layer that each reading was given.",
@@ -43,11 +46,13 @@ _OF_LAYERS = (
     "has a mean of 14 and a COV of 0.2. Sand has no su, and is left out of every average.",
     "Vanes and laboratory strengths inform Nkt, and the field where they stand. Vanes are not corrected for rate or "
     "plasticity.",
-    "Of the inputs below, cone_factor, true_share, nugget, level_sd, level_local_share and trend play no part.",
 )
 
 
 class StrengthReporter(Reporter[StrengthField]):
+    subject = "Undrained strength of the ground"
+    first_figures = ("profiles",)
+
     @property
     def details(self) -> StrengthDetails:
         assert isinstance(self.fit.details, StrengthDetails)
@@ -133,11 +138,29 @@ class StrengthReporter(Reporter[StrengthField]):
             ["Layer", "Soil", "Soundings", "Depth of base (m)", "Median qc (MPa)", "Ic", "Nkt"], rows, labels=2
         )
 
-    def _parameter_table(self) -> Table:
+    def parameter_table(self, glossary: Glossary, with_mixing: bool = False) -> Table:
         if not self.case.layers:
-            return super()._parameter_table()
+            return super().parameter_table(glossary, with_mixing)
         shown = {name: each for name, each in self.fit.parameters.items() if not parameters.is_minor(name)}
-        return fit_tables.parameters(shown, {name: parameters.unit_of(name) for name in shown}, with_mixing=True)
+        return fit_tables.parameters(shown, glossary, with_mixing)
+
+    def glossary(self) -> Glossary:
+        terms = {name: Term(key_words((name,))) for name in _OF_ALL_LAYERS} | dict(super().glossary().terms)
+        layers = self.details.layers or ()
+        for name in self.fit.parameters if layers else ():
+            of_layer = parameters.layer_and_words(name)
+            if of_layer:
+                index, words = of_layer
+                terms[name] = Term(f"{layers[index].name}: {words}", parameters.unit_of(name))
+        return Glossary(terms)
+
+    def unused_keys(self) -> Sequence[str]:
+        if not self.case.layers:
+            return ["clay_ic"]
+        return ["trend", *(f"soil.{key}" for key in parameters.UNUSED_SOIL)]
+
+    def sections(self) -> list[Section]:
+        return [self.ground_section(), self.reliability_section(), self.parameter_section()]
 
     def ground_section(self, *more: Block | None) -> Section:
         return super().ground_section(*(self.picture(name, caption) for name, caption in _CAPTIONS.items()), *more)

@@ -3,6 +3,7 @@ except for Nkt.
 """
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -40,7 +41,19 @@ _SD_CURVES = ("sd_curve_1", "sd_curve_2", "sd_curve_3")
 _IN_METRES = ("vertical_scale", "horizontal_scale", "base_depth", "base_sd", "base_scale", "base_roughness")
 # These shape the field, but say little to a reader.
 _MINOR = (*_MEAN_CURVES, *_SD_CURVES, "stretch_x", "stretch_diagonal", "_share", "tail_ratio")
-_UNUSED_SOIL = ("level_sd", "level_local_share", "nugget", "cone_factor", "true_share")
+UNUSED_SOIL = ("level_sd", "level_local_share", "nugget", "cone_factor", "true_share")
+
+_OF_A_LAYER = re.compile(r"layer_(?P<number>\d+)_(?:(?P<part>log_qc|log_qnet|base)_)?(?P<rest>.+)")
+_PARTS = {"log_qc": "ln qc", "log_qnet": "ln qnet", "base": "the base"}
+_WORDS = {
+    "nkt": "cone factor Nkt",
+    "sd": "scatter",
+    "scale": "scale of fluctuation",
+    "stretch_x": "stretch along x",
+    "stretch_diagonal": "diagonal stretch",
+    "vertical_scale": "vertical scale",
+    "horizontal_scale": "horizontal scale",
+}
 
 
 def prefix(layer: int, part: str) -> str:
@@ -56,13 +69,24 @@ def unit_of(name: str) -> str:
     return "m" if name.endswith(_IN_METRES) else ""
 
 
+def layer_and_words(name: str) -> tuple[int, str] | None:
+    """The index of the layer that a parameter belongs to, and what it is in words. None if it is the whole site's."""
+    found = _OF_A_LAYER.fullmatch(name)
+    if found is None:
+        return None
+    short_name = found["rest"]
+    words = _WORDS.get(short_name, short_name.replace("_", " "))
+    part = _PARTS.get(found["part"])
+    return int(found["number"]) - 1, f"{words} of {part}" if part else words
+
+
 def is_minor(name: str) -> bool:
     return name.endswith(_MINOR)
 
 
 def unused_keys(case: StrengthField) -> list[str]:
     """Those of the model of one soil that the case sets, though layers have no use for them."""
-    keys = [f"soil.{key}" for key in _UNUSED_SOIL if getattr(case.soil, key) != getattr(StrengthSoil(), key)]
+    keys = [f"soil.{key}" for key in UNUSED_SOIL if getattr(case.soil, key) != getattr(StrengthSoil(), key)]
     return keys if case.trend == "linear" else [*keys, "trend"]
 
 
