@@ -1,4 +1,4 @@
-"""The TNEC tables of docs/validation.md: the reference posteriors, and each stage forecast from the earlier ones."""
+"""The TNEC tables of docs/validation/excavations.md: the posteriors, and each stage forecast from the earlier ones."""
 
 from common import TNEC, table
 

@@ -42,7 +42,7 @@ def settlements(count):
 
 def words_of(report):
     """A report less its pictures, whose layout varies in the last digits."""
-    return re.sub(r'src="data:[^"]*"', "", report.read_text(encoding="utf-8"))
+    return re.sub(r"""src="data:[^"]*"|data-values='[^']*'""", "", report.read_text(encoding="utf-8"))
 
 
 def quietly(function, *arguments, **options):

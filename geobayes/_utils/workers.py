@@ -48,10 +48,28 @@ _STOPS: set[Callable[[], None]] = set()
 def parallel(
     executor: Executor | None = None, *, scheduler: str | None = None, workers: int | None = None
 ) -> Iterator[None]:
-    """Within this context, plates, backtests, simulation batches and solver runs go to the workers given.
+    """Choose the workers for plates, backtests, simulation batches and solver runs.
 
-    Give any `concurrent.futures` executor, or the address of a Dask `scheduler`, or a number of local `workers`.
-    Outside it all local cores are used. Results are the same either way.
+    Outside this context all local cores are used. The results are the same either way.
+
+    Parameters
+    ----------
+    executor
+        Any `concurrent.futures` executor.
+    scheduler
+        The address of a Dask scheduler.
+    workers
+        A number of local cores.
+
+    Returns
+    -------
+    context manager
+        For a `with` statement.
+
+    Examples
+    --------
+    >>> with gb.parallel(workers=1):
+    ...     result = gb.backtest(gb.load("tnec/model.toml"), cuts=[15.2])
     """
     if sum(each is not None for each in (executor, scheduler, workers)) > 1:
         raise InputError("give only one of an executor, a scheduler and a number of workers")

@@ -52,9 +52,9 @@ class Design:
 
 @one_question()
 def assess(subject: Any, limit: Any = None, *, method: Any = "form", seed: int = 0) -> Reliability:
-    """The probability that one limit is not met.
+    """Find the probability that one limit is not met.
 
-    A method that fails raises `ConvergenceError`.
+    A method that reaches no answer raises `ConvergenceError`.
 
     Parameters
     ----------
@@ -65,6 +65,19 @@ def assess(subject: Any, limit: Any = None, *, method: Any = "form", seed: int =
         tensor that is zero or less at failure.
     method
         A name, or settings such as `MonteCarlo(samples=10**6)`.
+    seed
+        The same seed repeats a simulation exactly.
+
+    Returns
+    -------
+    Reliability
+        Pf and beta, with what the method says of each input.
+
+    Examples
+    --------
+    >>> tank = gb.load("stone-columns/model.toml")
+    >>> round(gb.assess(tank, "settlement").beta, 2)
+    2.05
     """
     result = _subject(subject, limit, seed).solve(read_method(method))
     announce(result.notices)
@@ -75,9 +88,29 @@ def assess(subject: Any, limit: Any = None, *, method: Any = "form", seed: int =
 def sweep(
     subject: Any, vary: str, values: Any = (), *, limit: Any = None, method: Any = "form", seed: int = 0
 ) -> pd.DataFrame:
-    """`beta` and `pf` at each of `values` of `vary`, which is as for `Sweep`. Other arguments are as for `assess`.
+    """Find how a limit's reliability changes with one number.
 
-    Varying the "threshold" adds the response's `cdf` and `pdf`, and needs no values.
+    Parameters
+    ----------
+    vary
+        An input, as "drains.spacing"; a number of its prior, as "diameter.cov"; "at", the limit's time; or "threshold",
+        the limit itself.
+    values
+        The values to try. The threshold needs none.
+    subject, limit, method, seed
+        As for `assess`.
+
+    Returns
+    -------
+    DataFrame
+        `beta` and `pf` at each `value`. Varying the threshold adds the response's `cdf` and `pdf`.
+
+    Examples
+    --------
+    >>> tank = gb.load("stone-columns/model.toml")
+    >>> table = gb.sweep(tank, "diameter.cov", [0.1, 0.3], limit="consolidation")
+    >>> table["beta"].round(2).tolist()
+    [4.16, 1.75]
     """
     swept, notices = run_sweep(_subject(subject, limit, seed), Sweep(vary=vary, values=values, method=method))
     announce(notices)
@@ -88,7 +121,31 @@ def sweep(
 def design(
     subject: Any, vary: str, between: Any, *, beta: float, limit: Any = None, method: Any = "form", seed: int = 0
 ) -> Design:
-    """The value of `vary`, in the range `between`, that gives the target `beta`. The rest is as for `sweep`."""
+    """Find the value of one number that gives a target beta.
+
+    Parameters
+    ----------
+    vary
+        As for `sweep`.
+    between
+        The lowest and the highest value to consider.
+    beta
+        The target reliability index.
+    subject, limit, method, seed
+        As for `assess`.
+
+    Returns
+    -------
+    Design
+        The value, the case with that value, and its reliability.
+
+    Examples
+    --------
+    >>> tank = gb.load("stone-columns/model.toml")
+    >>> found = gb.design(tank, "spacing", (1.0, 2.0), beta=2.5, limit="settlement")
+    >>> round(found.reliability.beta, 2)
+    2.5
+    """
     asked = Sweep(vary=vary, between=between, target_beta=beta, method=method)
     sweeper = ParameterSweep(_subject(subject, limit, seed), vary, asked.method)
     value, result = sweeper.solve_for_beta(asked.target_beta or 0.0, sweeper.scan(asked, _DESIGN_TRIALS))

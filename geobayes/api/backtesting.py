@@ -115,14 +115,24 @@ class _Cut(NamedTuple):
 def backtest(
     case: Any, readings: Any = ..., *, cuts: Any = None, sampler: str | Sampler | None = None, seed: int = 0
 ) -> Backtest:
-    """Fit the readings up to each of `cuts`, and score the forecasts of later ones. The later fill counts as known.
+    """Fit the readings up to past dates, and score the forecasts of the later ones. The later fill counts as known.
 
     Parameters
     ----------
     cuts
-        Days, dates or depths. Left out, the kind chooses them.
+        The days, dates or depths up to which to fit. Left out, the kind chooses them.
     case, readings, sampler, seed
         As for `update`. The readings may be a site's.
+
+    Returns
+    -------
+    Backtest
+        Every forecast beside its reading, and the scores.
+
+    Examples
+    --------
+    >>> result = gb.backtest(gb.load("tnec/model.toml"), cuts=[15.2])
+    >>> scores = result.scores[["series", "error", "coverage"]]
     """
     case = as_case(case)
     result = run_backtest(case, read_any(case, readings), cuts, case.choose_sampler(sampler), seed)

@@ -97,6 +97,16 @@ def compare(
         Their settings. Left out, they are the case's.
     case, readings, seed
         As for `update`.
+
+    Returns
+    -------
+    Comparison
+        Both fits, and whether they agree.
+
+    Examples
+    --------
+    >>> gb.compare(gb.load("tnec/model.toml")).agree
+    True
     """
     comparison = run_comparison(*case_and_readings(case, readings), seed, nuts, metropolis)
     announce(notices_of(comparison))

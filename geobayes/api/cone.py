@@ -15,10 +15,9 @@ from geobayes.readers.investigation.found import PIEZOCONES
 def interpret_cpt(
     source: Any, *, unit_weight: Any = None, water_table: Any = None, area_ratio: float | None = None
 ) -> pd.DataFrame:
-    """The table of `read_cpt`, with `fs` and `u2` (kPa), `qt` and the net resistance `qnet` (MPa), `Bq` and `Ic`.
+    """Read cone penetration tests, and work out the net cone resistance and the soil behaviour index.
 
-    A value that the files lack is NaN, and so are Bq and Ic without u2, fs or a qnet above zero. Whatever is
-    assumed gets a warning.
+    Whatever is assumed gets a warning.
 
     Parameters
     ----------
@@ -30,6 +29,17 @@ def interpret_cpt(
         Its depth (m). Left out, it is at the surface.
     area_ratio
         The cone's net area ratio. Left out, it is the files' own, or else 0.8.
+
+    Returns
+    -------
+    DataFrame
+        The table of `read_cpt`, with `fs` and `u2` (kPa), `qt` and `qnet` (MPa), `Bq` and `Ic`. A value that the files
+        lack is NaN, and so are Bq and Ic without u2, fs or a qnet above zero.
+
+    Examples
+    --------
+    >>> cones = gb.interpret_cpt("layered-site/cpt.csv", unit_weight=17, water_table=0, area_ratio=0.8)
+    >>> clay = cones[cones["Ic"] > 2.6]
     """
     weight = _checked("unit_weight", unit_weight, UNIT_WEIGHT)
     water = _checked("water_table", water_table, WATER_TABLE)

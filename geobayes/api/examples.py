@@ -6,7 +6,11 @@ from pathlib import Path
 from geobayes._utils.atomic import write_files
 from geobayes._utils.errors import InputError, suggest
 
-_SCRIPTS = {"tunnel": "Tunnel in clay (synthetic), as a Python script"}  # each is NAME.py, and has no model file
+# Each is NAME.py, and has no model file.
+_SCRIPTS = {
+    "oedometer": "Oedometer tests (synthetic), as a Python script",
+    "tunnel": "Tunnel in clay (synthetic), as a Python script",
+}
 
 
 def examples() -> dict[str, str]:

@@ -38,9 +38,14 @@ _GRID_DRAWS = 16
 class FittedField:
     """The field of a `StrengthField`'s fit, with the parameters' uncertainty included.
 
-    `x`, `y` and `depth` (m) are numbers or lists, which make a grid; or DataArrays, which broadcast by their
-    dimensions, so that three on one dimension are scattered points. With layers, `elevation` may stand for `depth`.
-    `quantity` is "su", the true strength, or "qc". Sand has no su: it is NaN there, with a warning.
+    In its methods, `x`, `y` and `depth` (m) are numbers or lists, which make a grid; or DataArrays, which broadcast
+    by their dimensions, so that three on one dimension are scattered points. With layers, `elevation` may stand for
+    `depth`. `quantity` is "su", the true strength, or "qc". Sand has no su: it is NaN there, with a warning.
+
+    Parameters
+    ----------
+    fit
+        The fit of a `StrengthField`, which must have converged.
     """
 
     def __init__(self, fit: Fit) -> None:

@@ -95,6 +95,17 @@ def fit_priors(tests: Any, column: str | None = None, *, unit: str | None = None
         A list of numbers; or a file or DataFrame, with the name of its column.
     unit
         A column is converted to it, and the priors carry it. A column whose header has a unit needs one.
+
+    Returns
+    -------
+    PriorRanking
+        The fitted priors, the best first.
+
+    Examples
+    --------
+    >>> ranking = gb.fit_priors("tnec-design/triaxial.csv", "su_ratio")
+    >>> round(ranking.priors["normal"].mean, 2)
+    0.31
     """
     notices: list[Notice] = []
     if isinstance(tests, str | os.PathLike | ReadingsFile | pd.DataFrame):

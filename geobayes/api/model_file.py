@@ -23,9 +23,25 @@ _STRING_OR_COMMENT = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)""")
 
 
 def load(path: str | os.PathLike[str], *, allow_command: bool = False) -> Case:
-    """Read and check a model file. A file that it names is looked for beside it, and is not read yet.
+    """Read and check a model file.
 
-    A command that it names as its solver will not be run without `allow_command`.
+    Parameters
+    ----------
+    path
+        The TOML file. A file that it names is looked for beside it, and is not read yet.
+    allow_command
+        Whether a command that the model names as its solver may be run. Read that command first.
+
+    Returns
+    -------
+    Case
+        A specification of the file's kind, such as an `Excavation`.
+
+    Examples
+    --------
+    >>> case = gb.load("tnec/model.toml")
+    >>> case.width
+    41.2
     """
     path = Path(path)
     content = read_bytes(path, MAX_BYTES)

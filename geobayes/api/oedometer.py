@@ -169,6 +169,16 @@ def fit_oedometer(tests: Any, *, height: Any = None) -> OedometerTests:
         An AGS file or a table, as a path, a `ReadingsFile` or a DataFrame; or a list of them.
     height
         That of specimens whose table gives none, with its unit, as "20 mm".
+
+    Returns
+    -------
+    OedometerTests
+        Each specimen's parameters. Its `pool` makes a layer's priors from them.
+
+    Examples
+    --------
+    >>> tests = gb.fit_oedometer("oedometer/tests.csv")
+    >>> priors = tests.pool().priors
     """
     with under_keys("height"):
         if height is not None and not units.split(height)[1]:

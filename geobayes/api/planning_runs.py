@@ -15,9 +15,22 @@ from geobayes.cases.solver.spec import SolverModel
 
 
 def plan_runs(subject: Any) -> pd.DataFrame:
-    """For a `SolverModel`, its first runs; for a `Fit` of one, those to add where its posterior lies, if any.
+    """List the runs of an outside solver that you should make.
 
-    There is a row for each run, stage and position, and a blank column for each output.
+    Parameters
+    ----------
+    subject
+        A `SolverModel`, for its first runs; or a `Fit` of one, for any runs to add where its posterior lies.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run, stage and position, and a blank column for each output.
+
+    Examples
+    --------
+    >>> runs = gb.plan_runs(gb.load("outside-solver/model.toml"))
+    >>> runs.to_csv("runs.csv", index=False)
     """
     case = subject.case if isinstance(subject, Fit) else subject
     if not isinstance(case, SolverModel) or not case.unknowns():

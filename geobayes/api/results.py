@@ -37,7 +37,14 @@ _LIMIT = ["name", "method", "beta", "pf"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A posterior, with its diagnostics and forecasts."""
+    """A posterior, with its diagnostics and forecasts. `update` returns one.
+
+    Examples
+    --------
+    >>> fit = gb.update(gb.load("tnec/model.toml"))
+    >>> table = fit.forecast(at=19.7)
+    >>> figure = fit.plot()
+    """
 
     case: Case
     _result: FitResult
@@ -168,7 +175,14 @@ class Fit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History(Sequence[Fit]):
-    """The fit before any reading, then one after each stage that has readings. `history[-1]` has them all."""
+    """The fit before any reading, then one after each stage that has readings. `history[-1]` has them all.
+
+    Examples
+    --------
+    >>> history = gb.update_in_stages(gb.load("tnec/model.toml"))
+    >>> scored = history.track_record()
+    >>> figure = history.plot("history")
+    """
 
     _fits: tuple[Fit, ...]
 
@@ -234,7 +248,24 @@ class History(Sequence[Fit]):
 
 
 def load_history(path: str | os.PathLike[str]) -> History:
-    """Open a saved result with all its fits. A saved `Fit` gives a history of one."""
+    """Open a saved result with all its fits.
+
+    Parameters
+    ----------
+    path
+        A file that `save` or the command wrote.
+
+    Returns
+    -------
+    History
+        A saved `Fit` gives a history of one.
+
+    Examples
+    --------
+    >>> gb.update(gb.load("tnec/model.toml")).save("result.nc")
+    >>> len(gb.load_history("result.nc"))
+    1
+    """
     with result_file.opened(Path(path)) as saved:
         if saved.is_site:
             raise InputError("is the result of a site; open it with load_site, and take one plate's fit from that")
@@ -242,7 +273,24 @@ def load_history(path: str | os.PathLike[str]) -> History:
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """Open a saved result's last fit."""
+    """Open the last fit of a saved result.
+
+    Parameters
+    ----------
+    path
+        A file that `save` or the command wrote.
+
+    Returns
+    -------
+    Fit
+        It has the same numbers as when it was saved.
+
+    Examples
+    --------
+    >>> gb.update(gb.load("tnec/model.toml")).save("result.nc")
+    >>> gb.load_fit("result.nc").case.title
+    'TNEC, Taipei'
+    """
     return load_history(path)[-1]
 
 

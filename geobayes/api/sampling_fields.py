@@ -32,10 +32,34 @@ def sample_fields(
     averaged: bool = False,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Each of `priors`, by name, on the grid of whichever of `x`, `y` and `depth` (m) are given.
+    """Draw random fields on a grid.
 
-    With `averaged`, a value is the local average over its cell of an even grid. Each variable's attributes give its
-    `terms`, the `variance_kept`, and the Karhunen-Loeve `eigenvalues` as shares of the variance.
+    Parameters
+    ----------
+    priors
+        By name, each with a `field`.
+    x, y, depth
+        The grid's lines, in m. Give one, two or all three.
+    draws
+        How many realisations.
+    correlations
+        Between pairs of the fields.
+    averaged
+        Whether each value is the local average over its cell. The grid must then be even.
+    seed
+        The same seed repeats the draws.
+
+    Returns
+    -------
+    Dataset
+        A variable for each prior. Its attributes give its `terms`, the `variance_kept`, and the Karhunen-Loeve
+        `eigenvalues` as shares of the variance.
+
+    Examples
+    --------
+    >>> su = gb.LogNormal(mean=30, cov=0.3, field=gb.RandomField(vertical=2.5))
+    >>> gb.sample_fields({"su": su}, depth=range(20), draws=5)["su"].shape
+    (5, 20)
     """
     check_seed(seed)
     given = {"x": x, "y": y, "depth": depth}

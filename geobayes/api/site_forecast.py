@@ -156,7 +156,25 @@ class SiteForecast:
 
 
 def load_site(path: str | os.PathLike[str]) -> SiteForecast:
-    """Open a site's saved result."""
+    """Open a site's saved result.
+
+    Parameters
+    ----------
+    path
+        A file that `SiteForecast.save` or the command wrote.
+
+    Returns
+    -------
+    SiteForecast
+        It has the same numbers as when it was saved.
+
+    Examples
+    --------
+    >>> readings = pd.read_csv("site/readings.csv").query("plate in ['P01', 'P04']")
+    >>> gb.update_site(gb.Plate(), readings).save("site.nc")
+    >>> len(gb.load_site("site.nc").plates)
+    2
+    """
     from geobayes.api import result_file
 
     with result_file.opened(Path(path)) as saved:

@@ -11,21 +11,34 @@ from geobayes.records.notices import announce
 
 
 def update(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = None, seed: int = 0) -> Fit:
-    """The posterior of a case, with its diagnostics and forecasts.
+    """Update a case's priors with its readings, and forecast.
 
-    A fit that fails its diagnostics is run once more with more effort, and then returned with `converged` False and a
-    `ConvergenceWarning`.
+    A fit that fails its diagnostics is run once more with more effort. If that fails too, it is returned with
+    `converged` False and a `ConvergenceWarning`.
 
     Parameters
     ----------
     case
-        A specification, or any continuous `pm.Model`. One from `Case.build` keeps its forecasts, even if extended.
+        A specification, or any continuous `pm.Model`. A model from a case's `build` keeps its forecasts, even if you
+        have extended it.
     readings
-        A path, a `ReadingsFile`, a DataFrame, or None for the prior forecast. Left out, they are the case's own.
+        A path, a `ReadingsFile`, a DataFrame, or None for the forecast from the priors alone. Left out, they are the
+        case's own.
     sampler
         "nuts", "metropolis" or their settings. Left out, it is the case's.
     seed
         The same seed repeats a result exactly.
+
+    Returns
+    -------
+    Fit
+        The posterior, with its diagnostics, forecasts and limits.
+
+    Examples
+    --------
+    >>> fit = gb.update(gb.load("tnec/model.toml"))
+    >>> fit.converged
+    True
     """
     specification, checked = case_and_readings(case, readings)
     result = fit_once(specification, checked, specification.choose_sampler(sampler), seed)
@@ -34,9 +47,25 @@ def update(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = No
 
 
 def update_in_stages(case: Any, readings: Any = ..., *, sampler: str | Sampler | None = None, seed: int = 0) -> History:
-    """The prior, then the posterior after each stage from all readings so far. Parameters are as for `update`.
+    """Update a case after each stage of its readings, to show how the forecast moved.
 
-    Each fit is the one that `update` gives for those readings and the same seed.
+    Each fit is the one that `update` gives for the readings so far and the same seed.
+
+    Parameters
+    ----------
+    case, readings, sampler, seed
+        As for `update`.
+
+    Returns
+    -------
+    History
+        The fit before any reading, and then one after each stage.
+
+    Examples
+    --------
+    >>> history = gb.update_in_stages(gb.load("tnec/model.toml"))
+    >>> len(history)
+    6
     """
     specification, checked = case_and_readings(case, readings)
     results = fit_stages(specification, checked, specification.choose_sampler(sampler), seed)

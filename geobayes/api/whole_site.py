@@ -57,6 +57,18 @@ def update_site(
         A folder for the report and tables. A later call with the same one fits only what has changed.
     sampler, seed
         As for `update`.
+
+    Returns
+    -------
+    SiteForecast
+        Each instrument's forecasts, with the worst first.
+
+    Examples
+    --------
+    >>> readings = pd.read_csv("site/readings.csv").query("plate in ['P01', 'P04']")
+    >>> site = gb.update_site(gb.Plate(), readings)
+    >>> sorted(site.plates["plate"])
+    ['P01', 'P04']
     """
     checked = read_site(as_case(case), readings)
     site = run_site(checked, None if out is None else Path(out), checked.case.choose_sampler(sampler), seed)

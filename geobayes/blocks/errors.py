@@ -37,6 +37,12 @@ class StagedBias(pm.Continuous):
         The sd of one reading, in the unit of `computed`.
     increment_sd
         If given, the factor acts on what each stage adds, and has this further scatter at each.
+
+    Examples
+    --------
+    >>> errors = {"sd": 0.34, "scale_of_fluctuation": 50, "measurement_error": 1}
+    >>> with pm.Model():
+    ...     read = gb.blocks.StagedBias("read", [47, 74], [8.6, 11.8], **errors, observed=[18.2, 34.0])
     """
 
     @classmethod
@@ -69,7 +75,7 @@ class StagedBias(pm.Continuous):
 
 
 class DriftingError(pm.Continuous):
-    """A plate's readings over time, in m, where the ground drifts away from the model; see docs/methods.md.
+    """A plate's readings over time, in m, where the ground drifts away from the model; see docs/theory/plate.md.
 
     The load is taken to stay as it is from day 0, when both the plate and the model read zero. The log density has a
     term for each reading, given the earlier ones. The defaults are the means of an embankment's.
@@ -92,6 +98,11 @@ class DriftingError(pm.Continuous):
         The chance that a reading is a blunder, or a jump in the datum.
     tail_weight
         A plain number: 1 / the degrees of freedom of Student's t, or zero for normal errors.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     read = gb.blocks.DriftingError("read", [0.10, 0.17], [7, 14], observed=[0.11, 0.19])
     """
 
     @classmethod

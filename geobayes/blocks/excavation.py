@@ -46,6 +46,17 @@ def kjhh(
     growth_exponent
         If given, `depth` and `stiffness` are vectors over the stages of one pit. The movement then never goes back,
         and grows as KJHH's to this power, as in the excavation's incremental model.
+
+    Returns
+    -------
+    tuple of tensors
+        `deflection` and `settlement`, in mm.
+
+    Examples
+    --------
+    >>> movements = gb.blocks.kjhh(19.7, 1294, 41.2, su_ratio=0.25, modulus_ratio=500, clay_fraction=0.87)
+    >>> round(float(movements.settlement.eval()))
+    114
     """
     names = ("depth", "stiffness", "width", "su_ratio", "modulus_ratio")
     given = (depth, stiffness, width, su_ratio, modulus_ratio)
@@ -88,6 +99,15 @@ def slip_circle(
         Of the clay in kN/m3, and on the surface in kPa.
     segments
         How many pieces the arc is cut into; at least 10.
+
+    Returns
+    -------
+    tensor
+        The resisting moment over the driving moment.
+
+    Examples
+    --------
+    >>> factor = gb.blocks.slip_circle(0.3, depth=18, strut_depth=15, penetration=15, unit_weight=19, water_table=2)
     """
     if segments < basal_heave.MIN_SEGMENTS:
         raise InputError(f"must be at least {basal_heave.MIN_SEGMENTS}", keys=("segments",))

@@ -36,6 +36,8 @@ def random_field(
 
     Parameters
     ----------
+    name
+        The field's name in the model.
     points
         Plain numbers in m: depths, or rows of (x, depth) or (x, y, depth).
     mean, sd
@@ -47,6 +49,16 @@ def random_field(
         "exponential", "squared_exponential" or "matern", whose smoothness is 1.5.
     dims
         The name of the model's coordinate for the points.
+
+    Returns
+    -------
+    tensor
+        The field's value at each point.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     log_su = gb.blocks.random_field("log_su", [1, 2, 3, 4], mean=3.4, sd=0.3, vertical=2.5)
     """
     places = numbers("points", points)
     places = places[:, None] if places.ndim == 1 else places

@@ -68,8 +68,14 @@ def layered_consolidation(
 
     Returns
     -------
-    The `settlement` (m) on each day; the excess `pore_pressure` (kPa) by day and by sublayer; and each sublayer's
-    `depth` (m).
+    tuple
+        The `settlement` (m) on each day; the excess `pore_pressure` (kPa) by day and by sublayer; and each sublayer's
+        `depth` (m).
+
+    Examples
+    --------
+    >>> soil = {"effective_unit_weight": 6, "compression_ratio": 0.3, "recompression_ratio": 0.03, "cv": 2}
+    >>> result = gb.blocks.layered_consolidation([0, 100, 400], [60, 60, 60], thickness=[5], **soil)
     """
     days = rising("days", days)
     load = tensor("load", load) + np.zeros(len(days))

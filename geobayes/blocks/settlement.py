@@ -26,6 +26,16 @@ def terzaghi(days: Any, cv: Any, drainage_path: Any) -> Tensor:
         The coefficient of consolidation, in m2/year.
     drainage_path
         In m: the layer's thickness, or half of it if both faces drain.
+
+    Returns
+    -------
+    tensor
+        The degree on each of the days.
+
+    Examples
+    --------
+    >>> round(float(gb.blocks.terzaghi(days=365.25, cv=0.848, drainage_path=1).eval()), 2)
+    0.9
     """
     time_factor = positive("cv", cv) * _years(days) / positive("drainage_path", drainage_path) ** 2
     return -pt.expm1(columns.log_remaining(pt.zeros(()), time_factor))
@@ -57,6 +67,15 @@ def barron_hansbo(
         In m. A band drain's is 2 (width + thickness) / pi.
     smear_ratio, smear_permeability_ratio
         The smear zone's diameter over the drain's, and kh / ks.
+
+    Returns
+    -------
+    tensor
+        The degree on each of the days.
+
+    Examples
+    --------
+    >>> degree = gb.blocks.barron_hansbo([30, 90, 180], ch=3, spacing=1.5, diameter=0.066)
     """
     rate = drains.radial_rate(
         cell_diameter(spacing, pattern),
@@ -89,6 +108,15 @@ def compression(
         The preconsolidation pressure less the initial stress, in kPa.
     days
         For which the soil has carried the load. CR is that of a test whose loads each stay for one day.
+
+    Returns
+    -------
+    tensor
+        The strain, positive in compression.
+
+    Examples
+    --------
+    >>> strain = gb.blocks.compression(initial_stress=50, load=50, compression_ratio=0.3, recompression_ratio=0.03)
     """
     soil = soil_of(positive("initial_stress", initial_stress), compression_ratio, recompression_ratio, pop, creep_ratio)
     gain = tensor("load", load)
@@ -129,6 +157,16 @@ def stone_columns(
         The stress in a column over that in the soil.
     base
         "drained" or "undrained".
+
+    Returns
+    -------
+    tensor
+        The settlement on each of the days.
+
+    Examples
+    --------
+    >>> columns = {"spacing": 1.5, "diameter": 1.0, "stress_concentration": 4}
+    >>> settlement = gb.blocks.stone_columns([1, 5, 25], load=100, thickness=10, mv=2.5e-4, cv=5.8, **columns)
     """
     thickness = positive("thickness", thickness)
     path = thickness / 2 if choice("base", base, BASES) == "drained" else thickness

@@ -19,6 +19,7 @@ _SITE_LISTS = ("positions", "points", "differentials")  # too long for a table, 
 _CORRELATION_KINDS = {"pearson": "Pearson", "spearman": "Spearman", "normal": "of the underlying normals"}
 _MAX_COLUMNS = 6  # a list whose items have more keys gets a column for each item, and a row for each key
 _ITEMS_ACROSS = 3
+_MILLION = 1e6  # from here, six digits would need an exponent
 
 
 class Entry(NamedTuple):
@@ -100,7 +101,9 @@ def _entries(value: Any, keys: Keys, inputs: dict[Keys, Input]) -> Iterator[Entr
 def _as_text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix("T00:00:00")
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= _MILLION else f"{value:.6g}"
+    return str(value).removesuffix("T00:00:00")
 
 
 def _key_table(group: Sequence[Entry], by_keys: dict[Keys, Any], start: int) -> Table:

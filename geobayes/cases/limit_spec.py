@@ -29,10 +29,23 @@ def _saveable(values: Any) -> Any:
 
 
 class Sweep(Spec):
-    """Beta against one input, `vary`, at `values` or across the range `between`.
+    """A limit's beta against one number, for its report.
 
-    `vary` is an input ("drains.spacing"), a number of its prior ("diameter.cov"), the limit's time ("at"), or its
-    "threshold", which gives the response's CDF and PDF. With `target_beta`, the value that meets it is found too.
+    Parameters
+    ----------
+    vary
+        An input, as "drains.spacing"; a number of its prior, as "diameter.cov"; "at", the limit's time; or "threshold",
+        which gives the response's CDF and PDF.
+    values, between
+        The values to try; or their range.
+    target_beta
+        If it is given, the value that meets it is found too.
+    method
+        The reliability method. By default it is FORM.
+
+    Examples
+    --------
+    >>> sweep = gb.Sweep(vary="spacing", between=(1.0, 2.5), target_beta=3)
     """
 
     vary: str

@@ -191,8 +191,9 @@ class Reporter[C: Case]:
             return Section("Forecast and readings", [])
         table = self.forecast_table().grouped()
         if self.is_design_run() or not self.view.has_posterior:
-            picture = self.picture("forecast", "The forecast for the load that is planned.")
-            return Section("Forecast", [picture, table, *more])
+            caption = "Every input is at its mean." if self.is_design_run() else "The forecast from the priors alone."
+            is_a_headline = self.fit.forecasts == self.view.leading_forecasts()
+            return Section("Forecast", [self.picture("forecast", caption), None if is_a_headline else table, *more])
         return Section("Forecast and readings", [self.picture("forecast", self.forecast_caption), table, *more])
 
     def history_section(self) -> Section:

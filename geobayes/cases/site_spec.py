@@ -16,7 +16,19 @@ Coordinate = Annotated[float, Measure("m", uncertain=False)]
 
 
 class SitePoint(Spec):
-    """A place with no plate, at `x` and `y` (m). It carries the fill of the plate `like`; by default the nearest."""
+    """A place with no plate, which a pooled site forecasts.
+
+    Parameters
+    ----------
+    name, x, y
+        Its name, and its position in m.
+    like
+        The plate whose fill it carries. By default it is the nearest.
+
+    Examples
+    --------
+    >>> point = gb.SitePoint(name="Tank", x=125, y=75)
+    """
 
     name: Annotated[str, Field(min_length=1)]
     x: Coordinate
@@ -25,9 +37,22 @@ class SitePoint(Spec):
 
 
 class Differential(Spec):
-    """The difference in a settlement `between` two plates or points, which should be at most `maximum` (m).
+    """A limit on the difference in settlement between two plates or points.
 
-    By default `at` is the later of their last readings, or the end of their filling.
+    Parameters
+    ----------
+    between
+        Their two names.
+    maximum
+        In m.
+    quantity
+        "residual_settlement", "settlement" or "ultimate_settlement".
+    at
+        A day or a date. By default it is the later of their last readings, or the end of their filling.
+
+    Examples
+    --------
+    >>> limit = gb.Differential(between=["Tank", "P15"], maximum="30 mm")
     """
 
     between: tuple[str, str]
@@ -45,7 +70,21 @@ class Differential(Spec):
 
 
 class Site(Spec):
-    """With `pooling`, plates learn from each other. `positions` is a table with the columns plate, x and y."""
+    """How the instruments of a site relate to each other.
+
+    Parameters
+    ----------
+    pooling
+        Whether they learn from each other.
+    positions
+        A table with the columns plate, x and y.
+    points, differentials
+        Each a `SitePoint`, and each a `Differential`.
+
+    Examples
+    --------
+    >>> case = gb.Plate(site=gb.Site(pooling=True, positions="site/positions.csv"))
+    """
 
     pooling: StrictBool = False
     positions: TableSource | None = None

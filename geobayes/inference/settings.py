@@ -31,7 +31,21 @@ class _Chains(Spec):
 
 
 class NUTS(_Chains):
-    """The No-U-Turn sampler, through nutpie. Each of `chains` keeps `draws` draws after `tune` for tuning."""
+    """The No-U-Turn sampler, through nutpie.
+
+    Parameters
+    ----------
+    chains, draws
+        How many chains, and the draws that each keeps.
+    tune
+        The steps that each discards first.
+    target_accept
+        Raise it towards 1 if there are divergences.
+
+    Examples
+    --------
+    >>> sampler = gb.NUTS(draws=3000, target_accept=0.95)
+    """
 
     method: Literal["nuts"] = "nuts"
     tune: Annotated[Count, Field(ge=10, le=1_000_000)] = 300
@@ -48,11 +62,23 @@ class NUTS(_Chains):
 
 
 class Metropolis(_Chains):
-    """Metropolis-Hastings. Each chain discards `tune` steps, then keeps `draws` draws, one in every `thin` steps.
+    """Metropolis-Hastings. Adaptive chains that nearly converge run on, for up to 20 times the steps.
 
-    The "adaptive" proposal is learnt during `tune`. The "random_walk" is Luo's (2011, chapter VI):
-    its covariance is `scale` (3) times the prior's, and `tune` is its burn-in. `tune` and `thin` default to values
-    that grow with the number of unknowns. Adaptive chains that nearly converge run on, for up to 20 times the steps.
+    Parameters
+    ----------
+    chains, draws
+        How many chains, and the draws that each keeps.
+    tune, thin
+        The steps that each discards first, and the steps for each draw that it keeps. The defaults grow with the number
+        of unknowns.
+    proposal
+        "adaptive", which is learnt during tuning; or "random_walk", which is Luo's (2011, chapter VI).
+    scale
+        The random walk's covariance over the prior's. It is 3 by default.
+
+    Examples
+    --------
+    >>> sampler = gb.Metropolis(draws=2000, thin=20)
     """
 
     method: Literal["metropolis"] = "metropolis"

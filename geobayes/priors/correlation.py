@@ -18,8 +18,17 @@ _MIN_EIGENVALUE = 1e-10  # of a correlation matrix that counts as positive defin
 class Correlation(Spec):
     """The correlation of two uncertain inputs, which are joined by a Gaussian copula (the Nataf model).
 
-    `kind` says what `value` measures: "pearson", the ordinary correlation of the inputs themselves; "spearman",
-    that of their ranks; or "normal", that of their underlying standard normals.
+    Parameters
+    ----------
+    between, value
+        Their two names, and the correlation.
+    kind
+        What the value measures: "pearson", the ordinary correlation of the inputs themselves; "spearman", that of their
+        ranks; or "normal", that of their underlying standard normals.
+
+    Examples
+    --------
+    >>> correlation = gb.Correlation(between=["su_ratio", "modulus_ratio"], value=0.6)
     """
 
     between: tuple[str, str]

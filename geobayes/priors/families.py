@@ -44,7 +44,19 @@ def _lognormal(mean: float, sd: float, lower: float) -> Form:
 
 
 class Normal(Prior):
-    """Normal, by `mean` with `cov` or `sd`."""
+    """The normal distribution.
+
+    Parameters
+    ----------
+    mean
+        The mean.
+    cov, sd
+        One of these: the coefficient of variation, or the standard deviation.
+
+    Examples
+    --------
+    >>> prior = gb.Normal(mean=19, sd=1)
+    """
 
     dist: Literal["normal"] = "normal"
 
@@ -53,7 +65,17 @@ class Normal(Prior):
 
 
 class LogNormal(Prior):
-    """Lognormal, by the `mean` and the `cov` or `sd` of the quantity itself, never of its logarithm."""
+    """The lognormal distribution, for a quantity above zero.
+
+    Parameters
+    ----------
+    mean, cov, sd
+        As for `Normal`. They are those of the quantity itself, and never of its logarithm.
+
+    Examples
+    --------
+    >>> prior = gb.LogNormal(mean=0.008, cov=0.5, unit="m2/day")
+    """
 
     dist: Literal["lognormal"] = "lognormal"
     _needs_positive_mean = True
@@ -63,7 +85,19 @@ class LogNormal(Prior):
 
 
 class ShiftedLogNormal(Prior):
-    """Three-parameter lognormal that starts at `lower`. The moments are those of the shifted quantity."""
+    """The lognormal distribution with three parameters.
+
+    Parameters
+    ----------
+    mean, cov, sd
+        As for `Normal`, of the shifted quantity.
+    lower
+        Where it starts.
+
+    Examples
+    --------
+    >>> prior = gb.ShiftedLogNormal(mean=1.5, sd=0.3, lower=1)
+    """
 
     dist: Literal["shifted_lognormal"] = "shifted_lognormal"
     lower: float
@@ -73,7 +107,19 @@ class ShiftedLogNormal(Prior):
 
 
 class TruncatedNormal(Prior):
-    """A normal cut off at `lower`, `upper` or both. The moments are those of the normal before it is cut."""
+    """A normal distribution that is cut off.
+
+    Parameters
+    ----------
+    mean, cov, sd
+        Those of the normal before it is cut.
+    lower, upper
+        One or both of its ends.
+
+    Examples
+    --------
+    >>> prior = gb.TruncatedNormal(mean=20, sd=10, lower=0)
+    """
 
     dist: Literal["truncated_normal"] = "truncated_normal"
     lower: float | None = None
@@ -93,7 +139,19 @@ class TruncatedNormal(Prior):
 
 
 class Uniform(Prior):
-    """Uniform, by `lower` and `upper`, or by `mean` with `cov` or `sd`."""
+    """The uniform distribution.
+
+    Parameters
+    ----------
+    lower, upper
+        Its ends.
+    mean, cov, sd
+        In place of its ends, as for `Normal`.
+
+    Examples
+    --------
+    >>> prior = gb.Uniform(lower=2, upper=6)
+    """
 
     dist: Literal["uniform"] = "uniform"
     lower: float | None = None
@@ -109,7 +167,19 @@ class Uniform(Prior):
 
 
 class Triangular(Prior):
-    """Triangular, by `lower`, `mode` and `upper`; or symmetric, by `mean` with `cov` or `sd`."""
+    """The triangular distribution.
+
+    Parameters
+    ----------
+    lower, mode, upper
+        The lowest, the likeliest and the highest value.
+    mean, cov, sd
+        In place of those, as for `Normal`. It is then symmetrical.
+
+    Examples
+    --------
+    >>> prior = gb.Triangular(lower=2, mode=3.5, upper=6)
+    """
 
     dist: Literal["triangular"] = "triangular"
     lower: float | None = None
@@ -128,7 +198,19 @@ class Triangular(Prior):
 
 
 class Beta(Prior):
-    """Beta between `lower` (0) and `upper` (1), by `mean` with `cov` or `sd`."""
+    """The beta distribution.
+
+    Parameters
+    ----------
+    mean, cov, sd
+        As for `Normal`.
+    lower, upper
+        Its ends.
+
+    Examples
+    --------
+    >>> prior = gb.Beta(mean=0.8, sd=0.1)
+    """
 
     dist: Literal["beta"] = "beta"
     lower: float = 0.0
@@ -148,7 +230,17 @@ class Beta(Prior):
 
 
 class Gamma(Prior):
-    """Gamma, by `mean` with `cov` or `sd`."""
+    """The gamma distribution.
+
+    Parameters
+    ----------
+    mean, cov, sd
+        As for `Normal`.
+
+    Examples
+    --------
+    >>> prior = gb.Gamma(mean=3, cov=0.4)
+    """
 
     dist: Literal["gamma"] = "gamma"
     _needs_positive_mean = True
@@ -159,7 +251,19 @@ class Gamma(Prior):
 
 
 class Exponential(Prior):
-    """Exponential from zero, by `mean` alone. With `cov` or `sd` it is shifted to start at mean - sd."""
+    """The exponential distribution.
+
+    Parameters
+    ----------
+    mean
+        With the mean alone, it starts at zero.
+    cov, sd
+        With one of these, it is shifted to start at mean - sd.
+
+    Examples
+    --------
+    >>> prior = gb.Exponential(mean=10)
+    """
 
     dist: Literal["exponential"] = "exponential"
     _needs_positive_mean = True
@@ -172,7 +276,17 @@ class Exponential(Prior):
 
 
 class Gumbel(Prior):
-    """Gumbel distribution of largest values, by `mean` with `cov` or `sd`."""
+    """Gumbel's distribution of largest values, which suits a peak load.
+
+    Parameters
+    ----------
+    mean, cov, sd
+        As for `Normal`.
+
+    Examples
+    --------
+    >>> prior = gb.Gumbel(mean=400, cov=0.25)
+    """
 
     dist: Literal["gumbel"] = "gumbel"
 
@@ -183,7 +297,17 @@ class Gumbel(Prior):
 
 
 class Weibull(Prior):
-    """Two-parameter Weibull, by `mean` with `cov` or `sd`. The COV may be from 0.001 to 20."""
+    """Weibull's distribution with two parameters.
+
+    Parameters
+    ----------
+    mean, cov, sd
+        As for `Normal`. The COV may be from 0.001 to 20.
+
+    Examples
+    --------
+    >>> prior = gb.Weibull(mean=30, cov=0.3)
+    """
 
     dist: Literal["weibull"] = "weibull"
     _needs_positive_mean = True
@@ -200,10 +324,22 @@ class Weibull(Prior):
 
 
 class LogLogistic(Prior):
-    """For a size of which little is known, by its `median` and `shape`; cut off at `upper`, if that is given.
+    """The log-logistic distribution, for a size of which little is known.
 
-    The odds of a value below x are (x / median)^shape. The tails are much longer than a lognormal's, so readings can
-    overrule the prior by orders of magnitude.
+    Its tails are much longer than a lognormal's, so readings can overrule the prior by orders of magnitude.
+
+    Parameters
+    ----------
+    median, shape
+        The odds of a value below x are (x / median)^shape.
+    upper
+        Where it is cut off, if anywhere.
+    mean, cov, sd
+        Leave these out: the median and the shape stand for them.
+
+    Examples
+    --------
+    >>> prior = gb.LogLogistic(median=1, shape=2.5)
     """
 
     dist: Literal["log_logistic"] = "log_logistic"

@@ -22,11 +22,26 @@ USUAL_SMOOTHNESS = 1.5
 
 
 class RandomField(Spec):
-    """Scales of fluctuation (m): `vertical`, `horizontal` and, in three dimensions, `transverse`.
+    """How a prior varies from point to point. The correlation is that of the field's underlying normal.
 
-    One that is left out is infinite, except that `transverse` is as `horizontal`. The correlation is that of the
-    field's underlying normal. The Karhunen-Loeve `form` has `terms`, or as many as keep the share `variance`. With
-    `hermite`, the marginal is a polynomial of that order. A field that `shares` another's name has its variables.
+    Parameters
+    ----------
+    vertical, horizontal, transverse
+        The scales of fluctuation, in m. One that is left out is infinite, except that `transverse` is as `horizontal`.
+    correlation, smoothness
+        "exponential", "squared_exponential" or "matern"; and the smoothness of the last.
+    form
+        "cholesky" or "karhunen_loeve".
+    terms, variance
+        How many terms the Karhunen-Loeve form has, or the share of the variance that it should keep.
+    hermite
+        The order of a polynomial that stands for the marginal distribution.
+    shares
+        The name of another field, whose variables this one uses.
+
+    Examples
+    --------
+    >>> su_ratio = gb.LogNormal(mean=0.3, cov=0.3, field=gb.RandomField(vertical=2.5, horizontal=50))
     """
 
     vertical: Scale | None = None

@@ -23,24 +23,53 @@ class Simulation(Method):
 
 
 class MonteCarlo(Simulation):
-    """Plain simulation, until the estimate's COV is `precision` or `samples` have been drawn.
+    """Plain simulation. With no settings, it aims at a precision of 1% within a number of samples that suits the
+    model's cost.
 
-    With neither, it aims at 1% within a number of samples that suits the model's cost.
+    Parameters
+    ----------
+    precision
+        It stops at this COV of the estimate of Pf.
+    samples
+        The most evaluations. Without a precision, all are used.
+
+    Examples
+    --------
+    >>> method = gb.MonteCarlo(samples=1_000_000)
     """
 
     name: Literal["monte_carlo"] = "monte_carlo"
 
 
 class ImportanceSampling(Simulation):
-    """Simulation around the design points, for small probabilities. Settings are as for `MonteCarlo`."""
+    """Simulation around the design points, for small probabilities.
+
+    Parameters
+    ----------
+    precision, samples
+        As for `MonteCarlo`.
+
+    Examples
+    --------
+    >>> method = gb.ImportanceSampling(precision=0.02)
+    """
 
     name: Literal["importance_sampling"] = "importance_sampling"
 
 
 class SubsetSimulation(Simulation):
-    """Subset simulation, repeated for its error. Each run has `level_size` samples for each factor of ten.
+    """Subset simulation, for small probabilities. It is repeated at least eight times, for its error.
 
-    `samples` bounds the evaluations, though eight runs are always made. `precision` defaults to 5%.
+    Parameters
+    ----------
+    precision, samples
+        As for `MonteCarlo`, but the precision is 5% by default.
+    level_size
+        The samples for each factor of ten in one run.
+
+    Examples
+    --------
+    >>> method = gb.SubsetSimulation(level_size=2000)
     """
 
     name: Literal["subset_simulation"] = "subset_simulation"
@@ -48,9 +77,22 @@ class SubsetSimulation(Simulation):
 
 
 class Chaos(Method):
-    """A Hermite polynomial chaos of `order` 2 to 4, on which `samples` are simulated.
+    """A response surface of Hermite polynomials, on which Pf is simulated.
 
-    The `design` is "space_filling", with `runs` (four for each term), or "collocation", with the nearest `groups`.
+    Parameters
+    ----------
+    order
+        From 2 to 4.
+    design
+        "space_filling" or "collocation".
+    runs, groups
+        The size of the first design, by default four runs for each term; or the nearest groups of points in the second.
+    samples
+        How many are taken on the surface.
+
+    Examples
+    --------
+    >>> method = gb.Chaos(order=3, design="collocation", groups=8)
     """
 
     name: Literal["chaos"] = "chaos"
@@ -72,9 +114,18 @@ class Chaos(Method):
 
 
 class Bootstrap(Method):
-    """How far a few `tests` leave Pf open: point estimates on `resamples` of them, and the Bayesian answer beside it.
+    """How far a few tests leave Pf open, by point estimates on resamples of them. The Bayesian answer comes with it.
 
-    `tests` is a file, a DataFrame or a dict, with a row for each test and a column for each input that it measured.
+    Parameters
+    ----------
+    tests
+        A file, a DataFrame or a dict, with a row for each test and a column for each input that it measured.
+    resamples
+        How many.
+
+    Examples
+    --------
+    >>> method = gb.Bootstrap(tests="tnec-design/triaxial.csv")
     """
 
     name: Literal["bootstrap"] = "bootstrap"
@@ -91,11 +142,21 @@ def _read_fuzzy(given: Any) -> Any:
 
 
 class Fuzzy(Method):
-    """Triangular fuzzy numbers in place of priors, through `cuts` steps of alpha. Its `pf` is a ratio of areas.
+    """Triangular fuzzy numbers in place of priors. Its `pf` is a ratio of areas, and is not a probability.
 
-    `inputs` maps names to their lowest, likeliest and highest values, or lists names whose priors give them: the mean,
-    and two sd either side. The rest stay at their means. By default all are fuzzy. Named ones are narrowed by averaging
-    over `length` (m) with this `scale_of_fluctuation` (m).
+    Parameters
+    ----------
+    inputs
+        By name, each one's lowest, likeliest and highest value. Or a list of names, whose priors give the mean and two
+        sd either side. The rest stay at their means. By default all are fuzzy.
+    scale_of_fluctuation, length
+        In m. The named inputs are narrowed by averaging over that length.
+    cuts
+        The steps of alpha.
+
+    Examples
+    --------
+    >>> method = gb.Fuzzy(inputs={"su_ratio": (0.22, 0.32, 0.42)})
     """
 
     name: Literal["fuzzy"] = "fuzzy"

@@ -26,6 +26,7 @@ WIDTH = 8.0  # inches
 TITLE_SIZE = 9
 MAX_POINTS = 1500  # of one series; more could not be told apart
 _LEGEND_COLUMNS = 5
+_MAX_LEGEND_MARKER = 16  # points
 _LONE_BAND = (-0.15, 0.15)  # one place alone would give a band no width
 _STYLE: Any = {
     "font.size": 9,
@@ -89,7 +90,9 @@ def add_legend(figure: Figure) -> None:
     columns = min(len(entries), _LEGEND_COLUMNS)
     if len(entries) == _LEGEND_COLUMNS + 1:  # two even rows, and no entry alone
         columns = len(entries) // 2
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=max(1, columns))
+    legend = figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=max(1, columns))
+    for line in legend.get_lines():  # a limit's long dash would run into its words
+        line.set_markersize(min(line.get_markersize(), _MAX_LEGEND_MARKER))
 
 
 def plain_logarithms(*axes: Any) -> None:

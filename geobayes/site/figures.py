@@ -26,9 +26,8 @@ def plan(wording: SiteWording) -> Figure | None:
     mesh = triangles(x, y)
     if mesh is not None and np.ptp(means):
         bands = axes.tricontourf(mesh, means, levels=_LEVELS, alpha=0.45, **colours)
-        axes.clabel(
-            axes.tricontour(mesh, means, levels=np.array(bands.levels), colors="#555555", linewidths=0.6), fontsize=7
-        )
+        lines = axes.tricontour(mesh, means, levels=np.array(bands.levels), colors="#555555", linewidths=0.6)
+        axes.clabel(lines, fontsize=7)
     dots = axes.scatter(x, y, c=means, edgecolors="#444444", zorder=3, **colours)
     for place, position in zip(places, zip(x, y, strict=True), strict=True) if len(places) <= MAX_LABELS else ():
         axes.annotate(place.name, position, (0, 6), textcoords="offset points", ha="center", fontsize=7)

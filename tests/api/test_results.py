@@ -107,7 +107,7 @@ def test_the_report_leads_with_the_answer_and_needs_nothing_outside_itself(tnec,
     html, row = page(history, tmp_path), history[-1].forecast(19.7).iloc[0]
     answer = f'<strong>{row["mean"]:.0f} mm</strong><span class="quiet">forecast; 90% band {row["q05"]:.0f} to'
     order = [answer, "Chance of failing", "Forecast and readings", "How the forecast moved", "Prior and posterior",
-             "Diagnostics", "Inputs and assumptions", "Seed 0", "pymc "]  # fmt: skip
+             "Inputs and assumptions", "Diagnostics", "Seed 0", "pymc "]  # fmt: skip
     assert sorted(order, key=html.index) == order
     assert [link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', html)] == ["data:"] * 5
 
@@ -116,7 +116,7 @@ def test_users_text_stays_text(tnec, tmp_path):
     text = "<script>alert(1)</script> $\\nope$ {{ 7*7 }}"
     html = page(gb.update(tnec.replace(title=text, limits=[{"name": text, "protection_level": "III"}]), None), tmp_path)
     assert "<script>" not in html
-    assert html.count("&lt;script&gt;alert(1)&lt;/script&gt; $\\nope$ {{ 7*7 }}") == 5
+    assert html.count("&lt;script&gt;alert(1)&lt;/script&gt; $\\nope$ {{ 7*7 }}") == 4  # two titles and two limits
 
 
 def test_a_users_model_is_saved_and_reported(tmp_path):

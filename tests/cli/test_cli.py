@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from geobayes.cli import app
 
 LEVEL = 'protection_level = "III"'
-OUTPUTS = ["forecast.csv", "report.html", "result.nc", "summary.json"]
+OUTPUTS = ["forecast.csv", "report.html", "result.nc", "summary.json", "tables.xlsx"]
 
 
 def geobayes(*arguments):

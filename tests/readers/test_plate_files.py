@@ -402,7 +402,8 @@ def test_check_needs_no_model_and_gives_the_account():
     assert (done.exit_code, done.stderr) == (0, "")
     assert re.search(r"sheet 'SM-1', column G +SM-1 / Cumulative settlement \(mm\) +cumulative settlement", done.stdout)
     assert "less the level of the plate" in done.stdout
-    assert re.search(r"day 266 \(2024-10-07\) +549 mm +4.00 m", done.stdout)
+    assert re.search(r"Settlement \(mm\) +Fill \(m\)", done.stdout)
+    assert re.search(r"day 266 \(2024-10-07\) +549 +4.00\n", done.stdout)
 
     site = json.loads(CliRunner().invoke(app, ["check", str(FAULTS / "point_column.csv"), "--json"]).stdout)
     assert (site["fill"]["SP2"][-1], site["readings"][-1]["value"]) == ([266, 4], 659)

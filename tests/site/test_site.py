@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -135,7 +136,7 @@ def test_a_differential_between_unpooled_plates_adds_their_variances(week):
 def test_names_stay_text_and_nothing_leaves_the_folder(week, tmp_path):
     out, site = week[-2:]
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "<script" not in page
+    assert re.findall("<script[^>]*>", page) == ['<script type="text/javascript">']  # the page's own
     assert page.count("&lt;script&gt;") > 3
     assert "'=1+2" in set(pd.read_csv(out / "forecast.csv")["plate"]) & set(pd.read_csv(out / "plates.csv")["plate"])
     cells = {cell.value: cell.data_type for cell in openpyxl.load_workbook(out / "site.xlsx")["Plates"]["A"]}

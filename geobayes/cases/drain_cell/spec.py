@@ -19,17 +19,51 @@ _FIELD_DIRECTIONS: dict[Keys, tuple[str, ...]] = {("cv",): ("vertical",), ("ch",
 
 
 class DrainCellLimit(Limit):
-    """The mean degree of consolidation should be at least `minimum` on day `at`, by default the case's `time`."""
+    """A limit on a drain cell's mean degree of consolidation.
+
+    Parameters
+    ----------
+    minimum
+        The least degree, from 0 to 1.
+    at
+        The day. By default it is the case's `time`.
+
+    Examples
+    --------
+    >>> limit = gb.DrainCellLimit(minimum=0.8)
+    """
 
     minimum: Annotated[float | Prior, Measure("", 0, 1)]
     at: Days | None = None
 
 
 class DrainCell(Case):
-    """A drain of `drain_diameter` (m) at `spacing` (m), through a layer of `thickness` (m), `time` days after loading.
+    """The soil around one ideal vertical drain, under a sudden load.
 
-    `cv` (m2/year) may be a field with a vertical scale, and `ch` one with a horizontal scale. What `varies` with them
-    is the soil's "compressibility" or its "permeability".
+    Parameters
+    ----------
+    thickness, base
+        The layer's thickness (m), and "drained" or "undrained".
+    spacing, pattern, drain_diameter
+        In m, and "triangular" or "square".
+    time, forecast_at
+        The day of interest, and any others.
+    cv, ch
+        In m2/year. `cv` may be a field with a vertical scale, and `ch` one with a horizontal scale.
+    varies
+        What varies with them: the soil's "compressibility" or its "permeability".
+    refinement
+        Multiplies the numbers of rows and rings.
+    reading_error
+        The sd of a measured degree of consolidation.
+    limits
+        Each a `DrainCellLimit`.
+
+    Examples
+    --------
+    >>> drains = {"spacing": 3, "pattern": "triangular", "drain_diameter": 0.15}
+    >>> ch = gb.LogNormal(mean=106, cov=0.4)
+    >>> case = gb.DrainCell(thickness=20, base="undrained", time=25, cv=22, ch=ch, **drains)
     """
 
     kind: Literal["drain_cell"] = "drain_cell"

@@ -44,19 +44,37 @@ _COMPRESSIBILITIES = (
 
 
 class Layer(Spec):
-    """One layer: `thickness` (m), `unit_weight` (kN/m3), its compressibility, stress history and drainage.
+    """One layer under an embankment. Give one form of its compressibility, of its stress history and of its drainage.
 
-    Give CR and RR (`compression_ratio`, `recompression_ratio`), or Cc, Cr and e0 (`compression_index`,
-    `recompression_index`, `void_ratio`), or `mv` (1/kPa). Creep per log cycle is `creep_ratio` in strain or
-    `creep_index` in void ratio. Give `cv` (m2/year) or `kv` (m/s); `ch` or `kh` defaults to it. Give `ocr`, `pop` or
-    `preconsolidation` (kPa); or none, for the case's preconsolidation profile or else normal consolidation.
+    Parameters
+    ----------
+    name, thickness, unit_weight
+        An optional name, the thickness (m) and the total unit weight (kN/m3).
+    compression_ratio, recompression_ratio, creep_ratio
+        CR, RR and C_alpha, each as the strain for a tenfold change.
+    compression_index, recompression_index, creep_index, void_ratio
+        The same in void ratio, with e0.
+    mv
+        In 1/kPa, for a linear soil.
+    ocr, pop, preconsolidation
+        The stress history; the last two in kPa. With none, it is the case's profile, or else normal consolidation.
+    cv, ch, kv, kh
+        In m2/year, or in m/s. The horizontal one defaults to the vertical one.
+    ck, ck_ratio
+        In coupled flow, the fall in void ratio, or the strain, for which the permeability falls tenfold.
+    natural_strain
+        In coupled flow, whether the compressibility is in natural strain.
+    su_ratio, su_exponent
+        For stability: SHANSEP's S and m.
+    su, vane_su, plasticity_index
+        For stability: the strength (kPa) before filling; or a vane's, with the plasticity index (%).
+    friction_angle, cohesion
+        For stability, in a layer that drains as it is loaded: in degrees and kPa.
 
-    In coupled flow, permeability falls tenfold for each `ck` of void ratio, or `ck_ratio` of strain. With
-    `natural_strain`, the compressibility is in natural strain.
-
-    For stability, give SHANSEP's `su_ratio` and `su_exponent`; or the strength before filling, as `su` (kPa) or as
-    `vane_su` with the `plasticity_index` (%); or both. A layer that drains as it is loaded has a `friction_angle`
-    (degrees) and perhaps a `cohesion` (kPa).
+    Examples
+    --------
+    >>> ratio = gb.LogNormal(mean=0.3, cov=0.25)
+    >>> clay = gb.Layer(thickness=6, unit_weight=15, compression_ratio=ratio, recompression_ratio=0.03, cv=1.5)
     """
 
     name: str = ""

@@ -33,10 +33,24 @@ Offset = Annotated[float, Measure("m", uncertain=False)]
 
 
 class Drains(Spec):
-    """Vertical drains at `spacing` (m), working from `time`, to `depth` (m; by default through every layer).
+    """Vertical drains.
 
-    Give a `diameter`, or a band drain's `width` and `thickness`, in m. `smear_ratio` is the smear zone's diameter over
-    the drain's, and `smear_permeability_ratio` kh / ks. A `discharge_capacity` (m3/year) brings in well resistance.
+    Parameters
+    ----------
+    spacing, pattern
+        In m, and "triangular" or "square".
+    diameter, width, thickness
+        In m: the diameter, or a band drain's width and thickness.
+    depth, time
+        How deep they go (m), and from when they work. By default they cross every layer, from the start.
+    smear_ratio, smear_permeability_ratio
+        The smear zone's diameter over the drain's, and kh / ks.
+    discharge_capacity
+        In m3/year. Left out, there is no well resistance.
+
+    Examples
+    --------
+    >>> drains = gb.Drains(spacing=1.4, pattern="triangular", width="100 mm", thickness="4 mm")
     """
 
     spacing: Length
@@ -60,7 +74,19 @@ class Drains(Spec):
 
 
 class Vacuum(Spec):
-    """A suction of `pressure` (kPa) at the surface and the drains' heads, from `start` until `end`."""
+    """A suction at the surface and the drains' heads.
+
+    Parameters
+    ----------
+    pressure
+        In kPa, as a positive number.
+    start, end
+        Days or dates.
+
+    Examples
+    --------
+    >>> vacuum = gb.Vacuum(pressure=70, start=30, end=210)
+    """
 
     pressure: Annotated[float | Prior, Measure("kPa", 0, 101)]
     start: Day
@@ -68,7 +94,19 @@ class Vacuum(Spec):
 
 
 class WaterChange(Spec):
-    """From `time`, the water table moves evenly to `depth` (m below the original surface) in `duration` days."""
+    """An even change in the water table.
+
+    Parameters
+    ----------
+    time, duration
+        The day or date on which it starts, and the days that it takes.
+    depth
+        The new depth, in m below the original surface.
+
+    Examples
+    --------
+    >>> drawdown = gb.WaterChange(time=100, depth=2.5, duration=10)
+    """
 
     time: Day
     depth: Annotated[float | Prior, Measure("m")]
@@ -76,10 +114,23 @@ class WaterChange(Spec):
 
 
 class CrossSection(Spec):
-    """A long embankment: `crest_width` and `slope_width` (m) at full height, and the `offset` (m) from its centre.
+    """The cross-section of a long, symmetrical embankment.
 
-    The settlement trough is given at the `verticals` (m from the centre). `variation` is the sd of the relative
-    difference in settlement that the ground itself makes between two of them that are far apart.
+    Parameters
+    ----------
+    crest_width, slope_width
+        In m, at full height.
+    offset
+        The distance (m) from the centre line of the vertical that is forecast.
+    verticals
+        Further distances, for the settlement trough.
+    variation
+        The sd of the relative difference in settlement that the ground itself makes between two verticals that are far
+        apart.
+
+    Examples
+    --------
+    >>> section = gb.CrossSection(crest_width=16, slope_width=12, verticals=[0, 8, 14, 20])
     """
 
     crest_width: Annotated[float | Prior, Measure("m", 0, closed=True)]
@@ -96,16 +147,35 @@ class CrossSection(Spec):
 
 
 class StressPoint(Spec):
-    """An effective `stress` (kPa) at a `depth` (m). A profile runs straight between its points."""
+    """One point of a profile, which runs straight between its points.
+
+    Parameters
+    ----------
+    depth, stress
+        In m, and the effective stress there in kPa.
+
+    Examples
+    --------
+    >>> profile = [gb.StressPoint(depth=0, stress=40), gb.StressPoint(depth=10, stress=90)]
+    """
 
     depth: Annotated[float, Measure("m", 0, closed=True, uncertain=False)]
     stress: Pressure
 
 
 class SoilFactors(Spec):
-    """Factors on all layers at once, which with priors let a few unknowns stand for many.
+    """Factors on all layers at once. With priors, they let a few unknowns stand for many.
 
-    `overconsolidation` multiplies the margin between the initial stress and the preconsolidation pressure.
+    Parameters
+    ----------
+    compressibility, creep, cv, ch
+        Each multiplies that property.
+    overconsolidation
+        Multiplies the margin between the initial stress and the preconsolidation pressure.
+
+    Examples
+    --------
+    >>> factors = gb.SoilFactors(compressibility=gb.LogNormal(mean=1, cov=0.25))
     """
 
     compressibility: Positive = 1.0
@@ -116,10 +186,39 @@ class SoilFactors(Spec):
 
 
 class Embankment(SettlementCase):
-    """Fill on `layers`, listed from the top. `water_table` is in m below the original surface; negative if flooded.
+    """Fill on layered ground, which consolidates in one dimension.
 
-    The `flow` is "linear", or "coupled" to the compression. Results that were saved in formats 1 to 3 have "legacy".
-    A `deterministic` run takes every input at its mean, and gives no band.
+    Parameters
+    ----------
+    layers
+        Each a `Layer`, from the top down.
+    base
+        "drained" or "undrained".
+    flow
+        "linear", or "coupled" to the compression. A result that was saved in formats 1 to 3 has "legacy".
+    deterministic
+        Whether to take every input at its mean, and give no band.
+    water_table, water_changes
+        The water's depth (m), which is negative if the site is flooded; and each later `WaterChange`.
+    fill_wet_unit_weight
+        Of fill below the water, in kN/m3.
+    initial_stress, preconsolidation
+        Profiles of `StressPoint`, in place of what the layers give.
+    drains, vacuum, section, stability, factors
+        A `Drains`, a `Vacuum`, a `CrossSection`, a `Stability` and a `SoilFactors`.
+    instruments
+        Each an `Instrument`. By default there is one plate on the surface.
+    submergence, shortening
+        Whether what sinks below the water is buoyed, and whether the drainage path shortens.
+    refinement
+        Multiplies the numbers of sublayers and time steps.
+    start, fill, fill_unit_weight, permanent_fill, design_life, forecast_at, model_error, limits, site
+        As for `Plate`. A limit may also be a `StabilityLimit`.
+
+    Examples
+    --------
+    >>> clay = gb.Layer(thickness=6, unit_weight=15, compression_ratio=0.3, recompression_ratio=0.03, cv=1.5)
+    >>> case = gb.Embankment(layers=[clay], base="drained", fill=[gb.Lift(time=0, thickness=2, duration=14)])
     """
 
     kind: Literal["embankment"] = "embankment"

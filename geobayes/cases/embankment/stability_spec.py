@@ -21,9 +21,20 @@ DESIGN_FACTOR = 1.3  # the least factor of safety in a design run, unless the li
 class Stability(Spec):
     """The fill's strength, and how far slip circles may be wrong. The defaults are assumed.
 
-    The true factor of safety is the circle's times `bias`, which is the same for every lift, and times a lognormal
-    error of each lift's own, whose logarithm has the sd `lift_error`. The lifts that ended by `stood_until` are known
-    to have stood. By default that is the last reading.
+    Parameters
+    ----------
+    fill_friction_angle, fill_cohesion
+        In degrees and kPa.
+    bias
+        The true factor of safety over the circle's. It is the same for every lift.
+    lift_error
+        The sd of a further error in the factor's logarithm, which is new for each lift.
+    stood_until
+        Lifts that ended by this day are known to have stood. By default it is the last reading.
+
+    Examples
+    --------
+    >>> stability = gb.Stability(fill_friction_angle=33, bias=gb.LogNormal(mean=1, cov=0.15))
     """
 
     fill_friction_angle: FrictionAngle = 30.0
@@ -40,10 +51,22 @@ class Stability(Spec):
 
 
 class StabilityLimit(SettlementLimit):
-    """A `minimum` factor of safety at the end of each planned lift; or with `at`, on that day.
+    """A least factor of safety against a slip, at the end of each planned lift.
 
-    By default it is 1, so that Pf is the chance of a slip, and a lift should reach `target_beta`. A design run
-    requires 1.3 by default, and has no beta.
+    Parameters
+    ----------
+    minimum
+        By default it is 1, so that Pf is the chance of a slip. A design run requires 1.3 by default.
+    target_beta
+        The reliability index that each lift should reach.
+    at
+        A day or a date, to judge that one in place of the lifts.
+    quantity, maximum, confidence
+        Leave these out: they serve a `SettlementLimit`.
+
+    Examples
+    --------
+    >>> limit = gb.StabilityLimit(target_beta=3.3)
     """
 
     quantity: Literal["factor_of_safety"] = "factor_of_safety"  # type: ignore[assignment]

@@ -9,7 +9,7 @@ from geobayes._utils.spec import Spec
 from geobayes.priors.families import LogLogistic, LogNormal, Prior, ShiftedLogNormal
 from geobayes.priors.measure import Measure
 
-# The keys that only some models have, with their defaults there. docs/validation.md says how they were chosen.
+# The keys that only some models have, with their defaults there. docs/validation/excavations.md has their basis.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "incremental": {
         "scale_of_fluctuation": LogNormal(mean=60, cov=2),
@@ -27,18 +27,28 @@ _ONLY_INCREMENTAL = _DEFAULTS["incremental"].keys() - _OF_WHOLE_MOVEMENT
 
 
 class ExcavationBias(Spec):
-    """The factors, real movement over KJHH's, with the moments of Kung et al. (2007) by default.
+    """The bias factors, which are real movement over KJHH's. docs/theory/kjhh.md has the equations.
 
-    `model` is one of these; docs/excavation.md has the equations.
+    Parameters
+    ----------
+    model
+        With "incremental", a factor acts on what each stage adds. With "persistent", it acts on the whole movement.
+        That is the default where a mean, an sd or a scale is given, and none of the incremental model's own keys.
+        "independent" has a new factor at every stage and no measurement error, and "published" is the same with Luo's
+        Eq. 6.2 as the likelihood.
+    deflection_mean, deflection_sd, settlement_mean, settlement_sd
+        The factors' moments. The defaults are those of Kung et al. (2007).
+    correlation
+        Between the factors for deflection and for settlement.
+    scale_of_fluctuation
+        The depth (m) over which a factor drifts.
+    site_factor, increment_sd, growth_exponent
+        The incremental model's own: one factor on the whole site, the scatter of each stage, and the power of KJHH's
+        curve by which the movement grows.
 
-    - "incremental": a factor acts on what each stage adds. It drifts with depth, has a scatter of its own at each stage
-      (`increment_sd`), and is scaled by one `site_factor`. The movement grows as KJHH's to the `growth_exponent`.
-    - "persistent": a factor acts on the whole movement, and drifts with depth. It is the default where a mean, an
-      sd or `scale_of_fluctuation` is given, and none of the incremental model's own keys.
-    - "independent": a new factor at every stage, and no measurement error.
-    - "published": the same, with Luo's Eq. 6.2 as the likelihood.
-
-    `scale_of_fluctuation` (m of depth) is that of the drift. `correlation` is between deflection and settlement.
+    Examples
+    --------
+    >>> bias = gb.ExcavationBias(model="persistent", correlation=0.5)
     """
 
     model: Literal["incremental", "persistent", "independent", "published"] = "incremental"

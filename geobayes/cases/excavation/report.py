@@ -37,9 +37,9 @@ class ExcavationReporter(Reporter[Excavation]):
 
     def assumptions(self) -> list[str]:
         found = [
-            "The largest wall deflection and ground settlement of each stage follow the KJHH regression (Kung et al. "
-            "2007) for soft to medium clay and ordinary workmanship. It does not describe the first, cantilever "
-            "stages, dewatering, or the corners of a pit.",
+            "The largest wall deflection and ground settlement of each stage follow the regression of Kung, Juang, "
+            "Hsiao and Hashash (KJHH, 2007) for soft to medium clay and ordinary workmanship. It does not describe "
+            "the first, cantilever stages, dewatering, or the corners of a pit.",
             _ABOUT_THE_BIAS[self.case.bias.model],
             "A forecast is what the instrument will read, model error included. A limit is on the movement itself.",
             "The updated soil parameters are those that make this model fit. They are not test results.",

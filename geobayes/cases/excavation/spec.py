@@ -37,7 +37,19 @@ _STIFFNESS = _kjhh("stiffness", lower=1)
 
 
 class Stage(Spec):
-    """One stage: its `depth` (m), and its system `stiffness` or else its mean `support_spacing` (m)."""
+    """One stage of a braced excavation.
+
+    Parameters
+    ----------
+    depth
+        Of the dig, in m.
+    stiffness, support_spacing
+        The system stiffness, EI / (9.81 h^4); or the supports' mean spacing h, in m.
+
+    Examples
+    --------
+    >>> stage = gb.Stage(depth=8.6, support_spacing=3.5)
+    """
 
     depth: Annotated[float | Prior, _kjhh("depth", "m")]
     stiffness: Annotated[float | Prior, _STIFFNESS] | None = None
@@ -51,14 +63,34 @@ class Stage(Spec):
 
 
 class ExcavationSoil(Spec):
-    """The clay's undrained strength and initial tangent modulus, each over the vertical effective stress."""
+    """The clay beside a braced excavation.
+
+    Parameters
+    ----------
+    su_ratio, modulus_ratio
+        Its undrained strength and its initial tangent modulus, each over the vertical effective stress.
+
+    Examples
+    --------
+    >>> soil = gb.ExcavationSoil(su_ratio=gb.Normal(mean=0.25, cov=0.16), modulus_ratio=gb.Normal(mean=500, cov=0.16))
+    """
 
     su_ratio: Annotated[float | Prior, _kjhh("su_ratio")]
     modulus_ratio: Annotated[float | Prior, _kjhh("modulus_ratio")]
 
 
 class MeasurementError(Spec):
-    """The sd of one reading's error, in mm. The defaults are assumed, for an inclinometer and for levelling."""
+    """The sd of one reading's error.
+
+    Parameters
+    ----------
+    deflection, settlement
+        In mm. The defaults are assumed, for an inclinometer and for levelling.
+
+    Examples
+    --------
+    >>> errors = gb.MeasurementError(deflection=3, settlement=1.5)
+    """
 
     deflection: Annotated[float | Prior, Measure("mm", 0)] = 2.0
     settlement: Annotated[float | Prior, Measure("mm", 0)] = 1.0
@@ -70,10 +102,23 @@ def _roman(level: object) -> object:
 
 
 class ExcavationLimit(Limit):
-    """A movement that should not be exceeded at the stage of depth `at` (m; the last by default).
+    """A movement that should not be exceeded.
 
-    Give `quantity` with a `maximum` (mm) or a `percent_of_depth` of that stage; or a Shanghai `protection_level`,
-    which is a share of the final depth and covers both quantities unless one is named.
+    Parameters
+    ----------
+    quantity
+        "deflection" or "settlement".
+    maximum, percent_of_depth
+        In mm, or as a percentage of the stage's depth.
+    protection_level
+        In place of those: Shanghai's "I", "II" or "III". It is a share of the final depth, and covers both quantities
+        unless one is named.
+    at
+        The depth (m) of the stage. By default it is the last.
+
+    Examples
+    --------
+    >>> limit = gb.ExcavationLimit(name="Tram line", quantity="settlement", maximum=60)
     """
 
     quantity: Literal["deflection", "settlement"] | None = None
@@ -92,12 +137,31 @@ class ExcavationLimit(Limit):
 
 
 class Excavation(Case):
-    """A braced excavation in clay, by the KJHH model.
+    """A braced excavation in clay, by the regression of Kung, Juang, Hsiao and Hashash (KJHH).
 
-    `width` is in m. `clay_fraction` is the thickness of clay beside the wall over the wall's length. `wall_ei`, in
-    kN m2 per metre of wall, is needed by stages that give a `support_spacing`. `stage_dates` is a table of the
-    `date` on which the dig reached each `depth`, for readings that are an inclinometer's surveys. `site` applies where
-    the readings are those of several inclinometers.
+    Parameters
+    ----------
+    width
+        In m.
+    clay_fraction
+        The thickness of clay beside the wall, over the wall's length.
+    stages
+        Each a `Stage`, in order of depth.
+    wall_ei
+        In kN m2 per metre of wall. Stages that give a `support_spacing` need it.
+    soil, bias, measurement_error
+        An `ExcavationSoil`, an `ExcavationBias` and a `MeasurementError`.
+    limits
+        Each an `ExcavationLimit`.
+    stage_dates
+        A table of the `date` on which the dig reached each `depth`, for readings that are an inclinometer's surveys.
+    site
+        A `Site`, for the readings of several inclinometers.
+
+    Examples
+    --------
+    >>> soil = gb.ExcavationSoil(su_ratio=gb.Normal(mean=0.25, cov=0.16), modulus_ratio=500)
+    >>> case = gb.Excavation(width=41.2, clay_fraction=0.87, soil=soil, stages=[gb.Stage(depth=19.7, stiffness=1294)])
     """
 
     kind: Literal["excavation"] = "excavation"

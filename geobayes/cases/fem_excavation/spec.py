@@ -46,10 +46,24 @@ _SOILS = {
 
 
 class FEMLayer(Spec):
-    """A layer with its total `unit_weight` (kN/m3). Its keys say what it is; see docs/fem-excavation.md.
+    """One layer of a finite-element excavation. Its keys say whether it is undrained clay, drained sand or elastic.
 
-    Undrained clay has `su_ratio` and `modulus_ratio`, over the vertical effective stress at rest. Drained sand has a
-    `friction_angle` (degrees) and Duncan & Chang's `modulus_number`. An elastic layer has a `modulus` (kPa).
+    Parameters
+    ----------
+    name, thickness, unit_weight, k0
+        An optional name, the thickness (m), the total unit weight (kN/m3), and the earth pressure at rest.
+    su_ratio, modulus_ratio
+        For clay: its strength in compression and its initial modulus, over the vertical effective stress at rest.
+    extension_ratio, small_strain
+        For clay: its strength in extension over that in compression, and the axial strain up to which it is linear.
+    friction_angle, modulus_number, modulus_exponent
+        For sand: in degrees, and Duncan & Chang's K and n.
+    modulus, poisson
+        For an elastic layer, in kPa; and Poisson's ratio, for that or for sand.
+
+    Examples
+    --------
+    >>> clay = gb.FEMLayer(thickness=25, unit_weight=18.9, su_ratio=0.32, modulus_ratio=672)
     """
 
     name: str = ""
@@ -79,7 +93,19 @@ class FEMLayer(Spec):
 
 
 class Wall(Spec):
-    """A solid wall from the surface, with its `length` and `thickness` (m) and Young's `modulus` (kPa)."""
+    """A solid wall from the surface down.
+
+    Parameters
+    ----------
+    length, thickness
+        In m.
+    modulus
+        Young's modulus, in kPa.
+
+    Examples
+    --------
+    >>> wall = gb.Wall(length=35, thickness=0.9, modulus="25 GPa")
+    """
 
     length: Length
     thickness: Annotated[float | Prior, Measure("m", 0, 5)]
@@ -87,24 +113,65 @@ class Wall(Spec):
 
 
 class Support(Spec):
-    """A strut or slab at `depth` (m). `stiffness` is kN for each m of wall and each m that this wall moves."""
+    """A strut or a slab.
+
+    Parameters
+    ----------
+    depth
+        In m.
+    stiffness
+        In kN for each m of wall, and for each m that this wall moves.
+
+    Examples
+    --------
+    >>> strut = gb.Support(depth=2, stiffness=8240)
+    """
 
     depth: Depth
     stiffness: Annotated[float | Prior, Measure("kN/m2", 0)]
 
 
 class FEMStage(Spec):
-    """Digging to `depth` (m), after which the `supports` are installed."""
+    """One stage of a finite-element excavation.
+
+    Parameters
+    ----------
+    depth
+        Of the dig, in m.
+    supports
+        Each `Support` that is installed after that dig.
+
+    Examples
+    --------
+    >>> stage = gb.FEMStage(depth=8.6, supports=[gb.Support(depth=7.1, stiffness=125_000)])
+    """
 
     depth: Length
     supports: tuple[Support, ...] = ()
 
 
 class FEMExcavation(SolvedCase):
-    """A long, symmetrical excavation of this `width` (m), by finite elements. The last layer rests on a rigid base.
+    """A long, symmetrical excavation, by finite elements. `solve` makes one run.
 
-    The mesh reaches `extent` (m) behind the wall: by default five times the final depth, or twice the ground's if that
-    is more. `refinement` divides its elements and load steps. `deflection` and `settlement` are their errors, in mm.
+    Parameters
+    ----------
+    width, water_table
+        In m.
+    wall, layers, stages
+        A `Wall`; each `FEMLayer`, down to a rigid base; and each `FEMStage`.
+    extent
+        How far the mesh reaches behind the wall, in m. By default it is five times the final depth, or twice the
+        ground's if that is more.
+    refinement
+        Divides the elements and the load steps.
+    deflection, settlement
+        The `OutputError` of each, in mm.
+    stage_scale, limits, runs
+        As for `SolverModel`.
+
+    Examples
+    --------
+    >>> case = gb.load("tnec-fem/model.toml").replace(refinement=2)
     """
 
     kind: Literal["fem_excavation"] = "fem_excavation"

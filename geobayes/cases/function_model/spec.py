@@ -29,6 +29,19 @@ class FunctionModel(NamedOutputCase):
         Where forecasts are wanted. Readings and limits may be at these, or anywhere else.
     stage_name, stage_unit
         What the stages measure. The name heads their column in the readings.
+    stage_scale
+        The scale of fluctuation of the bias factor. By default it is four times the span from zero to the last stage.
+    limits
+        Each a `SolverLimit`.
+
+    Examples
+    --------
+    >>> case = gb.FunctionModel(
+    ...     function=lambda day, rate: rate * day**0.5,
+    ...     variables={"rate": gb.LogNormal(mean=2, cov=0.4)},
+    ...     outputs=[gb.Output(name="heave", unit="mm", measurement=0.5)],
+    ...     stages=[180, 365],
+    ... )
     """
 
     kind: Literal["function"] = "function"

@@ -29,20 +29,54 @@ def _calibrated(given: object) -> object:
 
 
 class HeaveStage(Spec):
-    """An earlier stage that stood: dug to `depth` (m), with its lowest strut at `strut_depth` (m)."""
+    """An earlier stage that stood.
+
+    Parameters
+    ----------
+    depth, strut_depth
+        Of its floor and its lowest strut, in m.
+
+    Examples
+    --------
+    >>> stage = gb.HeaveStage(depth=15, strut_depth=12)
+    """
 
     depth: Fixed
     strut_depth: Annotated[float, Measure("m", 0, closed=True, uncertain=False)]
 
 
 class HeaveLimit(Limit):
-    """The factor of safety, model bias included, should be above `minimum`."""
+    """A limit against basal heave.
+
+    Parameters
+    ----------
+    minimum
+        The least factor of safety, with the model's bias included.
+
+    Examples
+    --------
+    >>> limit = gb.HeaveLimit(minimum=1.0, method=["form", "monte_carlo"])
+    """
 
     minimum: Annotated[float | Prior, Measure("", 0)] = 1.0
 
 
 class HeaveCharts(Spec):
-    """Design charts for these vertical `scales` of fluctuation (m), with the factor of safety for `target_pf`."""
+    """The design charts of a basal heave.
+
+    Parameters
+    ----------
+    scales
+        Vertical scales of fluctuation, in m.
+    target_pf
+        The Pf for which the factor of safety is charted.
+    method
+        The reliability method.
+
+    Examples
+    --------
+    >>> charts = gb.HeaveCharts(scales=[1, 2.5, 10], target_pf=1e-4)
+    """
 
     scales: Annotated[tuple[Fixed, ...], Field(min_length=1, max_length=12)] = (0.5, 1.0, 2.5, 5.0, 10.0, 25.0, 100.0)
     target_pf: Annotated[float, Measure("", 0, 0.5, uncertain=False)] = 1e-3
@@ -50,11 +84,35 @@ class HeaveCharts(Spec):
 
 
 class BasalHeave(Case):
-    """A pit of `depth` (m), with its lowest strut at `strut_depth` and its wall `penetration` below the floor.
+    """The floor of a braced excavation in clay, checked by the slip circle.
 
-    `su_ratio` is su over the vertical effective stress before excavation, and may be a random field. `bias` is the
-    real factor of safety over the slip circle's; "calibrated" is a mean of 1.39 and a COV of 0.21. `averaging` is how
-    FORM reduces a field to one variable: by the "arc"'s exact weights, by characteristic "lengths", or "none".
+    Parameters
+    ----------
+    depth, strut_depth, water_table
+        Of the floor, the lowest strut and the water, in m.
+    penetration
+        Of the wall below the floor, in m.
+    unit_weight, surcharge
+        In kN/m3 and kPa.
+    su_ratio
+        su over the vertical effective stress before excavation. It may be a random field.
+    bias
+        The real factor of safety over the circle's. "calibrated" is a mean of 1.39 and a COV of 0.21.
+    averaging
+        How FORM reduces a field to one variable: by the "arc"'s exact weights, by characteristic "lengths", or "none".
+    segments
+        How many pieces the arc is cut into.
+    stood, stage_error
+        Each earlier `HeaveStage` that stood, and the error of its factor of safety.
+    test_error
+        The COV of one strength test.
+    charts, limits
+        A `HeaveCharts`, and each `HeaveLimit`.
+
+    Examples
+    --------
+    >>> su_ratio = gb.LogNormal(mean=0.3, cov=0.3, field=gb.RandomField(vertical=2.5))
+    >>> case = gb.BasalHeave(depth=18, strut_depth=15, penetration=15, water_table=2, unit_weight=19, su_ratio=su_ratio)
     """
 
     kind: Literal["basal_heave"] = "basal_heave"

@@ -30,10 +30,25 @@ def _read_points(given: Any) -> Any:
 
 
 class LimitState(Case):
-    """Failure is where `function(**variables)` is zero or less. It is given, and must return, PyTensor scalars.
+    """A limit state of your own.
 
-    `variables` maps each of its arguments to a prior or a number. A random field comes as a vector over `points`
-    (m), which are depths, (x, depth) or (x, y, depth). `method` and `sweeps` are those of its report.
+    Parameters
+    ----------
+    function
+        It is given the variables by name, as PyTensor scalars, and returns one. Failure is where that is zero or less.
+    variables
+        A prior or a number for each of its arguments.
+    points
+        For a random field, which comes as a vector over these: depths, (x, depth) or (x, y, depth), in m.
+    name, method, sweeps
+        Those of its report, as for any limit.
+
+    Examples
+    --------
+    >>> variables = {"capacity": gb.Normal(mean=900, sd=80), "load": gb.Normal(mean=600, sd=60)}
+    >>> state = gb.LimitState(function=lambda capacity, load: capacity - load, variables=variables)
+    >>> round(gb.assess(state).beta, 2)
+    3.0
     """
 
     kind: Literal["limit_state"] = "limit_state"

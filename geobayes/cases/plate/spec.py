@@ -21,15 +21,34 @@ from geobayes.priors.measure import Measure
 
 
 class PlateSoil(Spec):
-    """The ground as lumped layers that differ only in how fast they drain. The defaults are broad; see
-    docs/validation.md for how they were chosen.
+    """The ground under a plate, as lumped layers that differ only in how fast they drain.
 
-    `compression` (m) is the virgin settlement under 100 kPa, and `immediate_share` of it comes at once. Of the rest,
-    `slow_time` (days) is the slower layer's time constant, and the faster's is `fast_time_ratio` of it. `creep` is
-    C_alpha / CR and `recompression` RR / CR. `fill_age` (days) is how long any fill in the first row had been there.
+    The default priors are broad. docs/validation/plates.md says how they were chosen.
 
-    `old_load` (kPa) is load from before the record that the soil has yet to take; zero or less means none. Half of
-    the settlement under it comes in `old_load_time` (days).
+    Parameters
+    ----------
+    compression
+        The virgin settlement (m) under 100 kPa.
+    initial_stress, pop
+        The effective stress before the record, and the preconsolidation above that, in kPa.
+    immediate_share
+        The share of the compression that comes at once.
+    slow_time, fast_time_ratio
+        The slower layer's time constant in days, and the faster one's over that.
+    fast_share
+        The faster layer's share of what is not immediate.
+    creep, recompression
+        C_alpha / CR, and RR / CR.
+    fill_age
+        For how many days any fill in the first row had been there.
+    old_load
+        Load (kPa) from before the record that the soil has yet to take. Zero or less means none.
+    old_load_time
+        The days to half of the settlement under that load.
+
+    Examples
+    --------
+    >>> case = gb.Plate(soil=gb.PlateSoil(old_load=0))
     """
 
     compression: Annotated[float | Prior, Measure("m", 0)] = LogLogistic(median=0.95, shape=2.5, upper=8)
@@ -54,7 +73,31 @@ def _sampler(given: object) -> Sampler:
 
 
 class Plate(SettlementCase):
-    """One settlement plate and the fill over it, with a lumped model of the ground. `Plate()` needs only readings."""
+    """One settlement plate and the fill over it, with a lumped model of the ground. `Plate()` needs only readings.
+
+    Parameters
+    ----------
+    start
+        The date of day 0. By default it is that of the first reading.
+    fill
+        The lifts, each a `Lift`. A fill column in the readings overrides them as far as it goes.
+    fill_unit_weight
+        In kN/m3.
+    permanent_fill
+        The thickness (m) that stays when the surcharge is off. By default it is the last one.
+    design_life
+        The day up to which creep counts.
+    forecast_at
+        The days or dates to forecast.
+    limits
+        Each a `SettlementLimit`.
+    soil, model_error, site
+        A `PlateSoil`, a `ModelError` and a `Site`, in place of the defaults.
+
+    Examples
+    --------
+    >>> case = gb.Plate(permanent_fill=3.5, limits=[{"quantity": "residual_settlement", "maximum": "100 mm"}])
+    """
 
     kind: Literal["plate"] = "plate"
     sampler: Annotated[NUTS | Metropolis, BeforeValidator(_sampler)] = _sampler("metropolis")

@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geobayes.cases.days import date_of
 from geobayes.cases.days import label as day_label
+from geobayes.cases.settlement.fitted_curves import Curve
 from geobayes.cases.settlement.records import SettlementDetails
 from geobayes.records.fits import FitResult
 from geobayes.records.forecasts import of_quantity
@@ -46,9 +46,13 @@ _DATES_ACROSS = 9  # the most that fit across a figure
 
 
 def against_time(
-    fit: FitResult, details: SettlementDetails, timeline: Timeline, fitted: Mapping[str, xr.DataArray]
+    fit: FitResult,
+    details: SettlementDetails,
+    timeline: Timeline,
+    fitted: Mapping[str, Curve],
+    soil_alone: Mapping[str, Curve],
 ) -> Figure:
-    """The fill, over a panel for settlement and perhaps one for pore pressure. `fitted` is by instrument."""
+    """The fill, over a panel for settlement and perhaps one for pore pressure. Curves are by instrument."""
     units = {curve.quantity: curve.unit for curve in details.curves if curve.instrument}
     heights = [3.2, 2.2][: len(units)]
     if timeline.load:
@@ -63,7 +67,7 @@ def against_time(
         panels[0].set(ylabel=timeline.load_label, ylim=(0, None))
 
     for axes, (quantity, unit) in zip(panels[-len(units) :], units.items(), strict=True):
-        _draw_instruments(axes, fit, details, quantity, fitted)
+        _draw_instruments(axes, fit, details, quantity, fitted, soil_alone)
         limits = [result.requirement for result in fit.limits if result.requirement.quantity == quantity]
         if limits:
             days = [limit.at or 0.0 for limit in limits]
@@ -103,7 +107,12 @@ def _day_in_words(day: float, origin: str | None) -> str:
 
 
 def _draw_instruments(
-    axes: Axes, fit: FitResult, details: SettlementDetails, quantity: str, fitted: Mapping[str, xr.DataArray]
+    axes: Axes,
+    fit: FitResult,
+    details: SettlementDetails,
+    quantity: str,
+    fitted: Mapping[str, Curve],
+    soil_alone: Mapping[str, Curve],
 ) -> None:
     """Only the first goes into the legend. Where there are several, each has its colour, and its name at its end."""
     curves = of_quantity(details.curves, quantity)
@@ -115,10 +124,11 @@ def _draw_instruments(
         named = partial(_labels, instrument=name if len(names) > 1 else "", is_in_legend=not index)
         draw_fan(axes, days, curve, color=colour, alpha=0.25, **named("90% band"))
         axes.plot(days, means_of(curve), color=colour, **named("Forecast"))
+        if name in fitted:
+            axes.plot(*fitted[name], color=colour, linewidth=1, alpha=0.7, **named("Fitted curve"))
+        if name in soil_alone:
+            axes.plot(*soil_alone[name], ":", color=colour, linewidth=1, **named("Soil's equations alone"))
         readings = fit.readings.of_series(name)
-        if readings and name in fitted:
-            own = fitted[name].sel(time=slice(readings[0].at, readings[-1].at))
-            axes.plot(own["time"], own, color=colour, linewidth=1, alpha=0.6, **named("Fitted curve"))
         if readings:
             points = extremes(np.array([each.at for each in readings]), np.array([each.value for each in readings]))
             axes.plot(*points, ".", ms=4, color="black" if len(names) == 1 else colour, **named("Reading"))

@@ -20,10 +20,39 @@ _WITH_A_RATE = {
 
 
 class ModelError(Spec):
-    """How far the ground may stray from the model, and the readings from the ground; see docs/settlement.md.
+    """How far the ground may stray from the model, and the readings from the ground.
 
-    Those with a prior are learnt from the record. `rate` has a least value, since a smooth record does not show how
-    far the ground will drift from it.
+    Sizes that have a prior are learnt from the record. docs/settlement.md gives the defaults.
+
+    Parameters
+    ----------
+    rate
+        The sd of the relative error in the rate of settlement. It has a least value, since a smooth record does not
+        show how far the ground will drift from it.
+    memory
+        The change in ln(time) over which that error is forgotten.
+    floor
+        Movement that the error acts on even where the model has stopped, as a share of the settlement.
+    walk
+        The sd of a random walk, as a share of the settlement.
+    lift_response
+        The sd of the relative error in the response to a lift.
+    abrupt_rate, abrupt_size
+        How often the ground moves abruptly, and by how much.
+    tail_weight
+        One over the degrees of freedom of Student's t. Zero gives normal errors.
+    settlement_noise
+        The sd of one reading (m).
+    anomalies
+        The chance that a reading is an outlier or a jump in the survey.
+    pressure, pressure_noise
+        A piezometer's drift as a share of the load, and the sd of its reading (kPa).
+    shared
+        The correlation between the errors of instruments of one quantity.
+
+    Examples
+    --------
+    >>> case = gb.Plate(model_error=gb.ModelError(settlement_noise="5 mm"))
     """
 
     rate: Share = ShiftedLogNormal(mean=0.155, sd=0.095, lower=0.07)

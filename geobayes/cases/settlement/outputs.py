@@ -1,14 +1,12 @@
 """A settlement case's physical outputs by name: what each instrument reads on each day."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from geobayes.cases.settlement.spec import SETTLEMENT, SettlementCase
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 TIME = "time"  # in days
+ON_DAY = " on day "  # between the instrument and the day, in an observation's label
 
 
 class Output(NamedTuple):
@@ -34,20 +32,6 @@ def outputs_of(case: SettlementCase) -> list[Output]:
         Output("pore_pressure", "piezometer", piezometers),
     ]
     return [output for output in outputs if output.gauges]
-
-
-def fitted_curves(case: SettlementCase, posterior: "xr.Dataset", last_day: float) -> dict[str, "xr.DataArray"]:
-    """By instrument: the mean of the model's own curve up to the last reading. Results before format 3 have none."""
-    gauges = case.gauges()
-    curves = {}
-    for output in outputs_of(case):
-        if output.name not in posterior:
-            continue
-        mean = posterior[output.name].mean(("chain", "draw")).sel({TIME: slice(None, last_day)})
-        for index in output.gauges:
-            name = gauges[index].name
-            curves[name] = mean.sel({output.across: name}) if output.across else mean
-    return curves
 
 
 def instrument_coords(case: SettlementCase) -> dict[str, list[str]]:

@@ -10,7 +10,7 @@ from geobayes.reporting.numbers import format_band, format_mean, format_share_of
 from geobayes.reporting.view import View
 
 
-def removal_slider(view: View, removals: Sequence[Removal]) -> Slider | None:
+def removal_slider(view: View, removals: Sequence[Removal], has_surcharge: bool) -> Slider | None:
     """It starts on the first day on which every limit is met; or if there is none, on its first day."""
     if not removals:
         return None
@@ -18,11 +18,12 @@ def removal_slider(view: View, removals: Sequence[Removal]) -> Slider | None:
     earliest = [result.earliest.day for result in limits if result.earliest]
     days = [removal.residual.when for removal in removals]
     start = max((days.index(day) for day in earliest if day in days), default=0) if None not in earliest else 0
-    stops = [_cards(view, removal, limits) for removal in removals]
+    label = "Removal on" if has_surcharge else "Counted from"
+    stops = [_cards(view, label, removal, limits) for removal in removals]
     return Slider("Slide to try another date.", stops, start)
 
 
-def _cards(view: View, removal: Removal, limits: Sequence[LimitResult]) -> list[Headline]:
+def _cards(view: View, label: str, removal: Removal, limits: Sequence[LimitResult]) -> list[Headline]:
     residual = removal.residual
     day = f"day {residual.when:g}"
     unit = residual.unit
@@ -30,7 +31,7 @@ def _cards(view: View, removal: Removal, limits: Sequence[LimitResult]) -> list[
         "with every input at its mean" if view.is_design_run else f"90% band {format_band(residual.band, unit)} {unit}"
     )
     cards = [
-        Headline("Removal date", residual.date, day) if residual.date else Headline("Removal on", day, ""),
+        Headline(label, residual.date, day) if residual.date else Headline(label, day, ""),
         Headline("Residual settlement", f"{format_mean(residual.band, unit)} {unit}", band),
     ]
     for result in limits:

@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from geobayes.cases import days
 from geobayes.cases.analysis import analysis_of
 from geobayes.cases.reporter import Drawing, Reporter
-from geobayes.cases.settlement import record_tables
+from geobayes.cases.settlement import fitted_curves, record_tables
 from geobayes.cases.settlement.baselines import since_last_lift
 from geobayes.cases.settlement.figures import against_time, outlook
 from geobayes.cases.settlement.load_history import LoadHistory, needs_log_time
 from geobayes.cases.settlement.observational_figure import constructions
-from geobayes.cases.settlement.outputs import fitted_curves
 from geobayes.cases.settlement.records import ForecastPlace, Hindcast, SettlementDetails
 from geobayes.cases.settlement.removal_slider import removal_slider
 from geobayes.cases.settlement.spec import SETTLEMENT, ULTIMATE, SettlementCase
@@ -33,8 +32,8 @@ HINDCASTS_FROM = (0.5, 0.75)  # shares of the record's time span
 class SettlementReporter[C: SettlementCase](Reporter[C]):
     subject = "Settlement forecast"
     forecast_caption = (
-        "The readings, the model's fitted curve, and the forecast. The forecast starts from the readings, wherever the "
-        "curve is. Its 90% band should miss one reading in ten."
+        "The readings and the forecast, whose 90% band should miss one reading in ten. The fitted curve is what the "
+        "model expects at each reading from the earlier ones: the soil's equations, plus the ground's drift from them."
     )
     is_time_series = True
 
@@ -44,8 +43,9 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
         return self.fit.details
 
     def forecast_figure(self) -> Figure:
-        fitted = {} if self.fit.after is None else fitted_curves(self.case, self.fit.posterior, self.fit.after)
-        return against_time(self.fit, self.details, self.timeline(), fitted)
+        fitted = fitted_curves.with_drift(self.fit, self.details.irregular_readings or [])
+        soil_alone = fitted_curves.without_drift(self.case, self.fit)
+        return against_time(self.fit, self.details, self.timeline(), fitted, soil_alone)
 
     def asaoka_figure(self) -> Figure | None:
         return constructions(*since_last_lift(self.load, self.case.surface().name), self.fit.readings.context.unit)
@@ -160,8 +160,8 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
     def _removal_section(self) -> Section:
         caption = "What remains, against the day on which the fill is brought to its permanent thickness."
         outlook = self.picture("outlook", caption)
-        slider = removal_slider(self.view, self.details.removal or [])
         has_surcharge = self.case.permanent_fill is not None or self.load.peak().end < math.inf
+        slider = removal_slider(self.view, self.details.removal or [], has_surcharge)
         if has_surcharge:
             text = "The surcharge stays on until the date shown. The residual settlement is what follows its removal."
         else:
@@ -172,8 +172,9 @@ class SettlementReporter[C: SettlementCase](Reporter[C]):
 
     def _observational_section(self) -> Section:
         caption = (
-            "Both use the surface's readings since the last lift. Asaoka's points are interpolated at ten equal "
-            "intervals. Neither method has a band or can see past a further lift, and Asaoka's leaves out later creep."
+            "Both use all the surface's readings since the last lift, even an outlier. Asaoka's points are "
+            "interpolated at ten equal intervals. Neither method has a band or can see past a further lift, and "
+            "Asaoka's leaves out later creep."
         )
         return Section("Asaoka's and the hyperbolic method", [self.picture("asaoka", caption)])
 

@@ -15,7 +15,7 @@ from geobayes.cases.naming import OBSERVATION, READING_VALUE, numbered
 from geobayes.cases.settlement import clocks
 from geobayes.cases.settlement.courses import Days
 from geobayes.cases.settlement.load_history import LoadHistory
-from geobayes.cases.settlement.outputs import TIME, instrument_coords, outputs_of
+from geobayes.cases.settlement.outputs import ON_DAY, TIME, instrument_coords, outputs_of
 from geobayes.records.readings import Reading
 
 MAX_FITTED = 300  # readings of one instrument; model error changes too slowly for more to tell
@@ -73,7 +73,7 @@ class Schedule:
 
     def labels(self) -> list[str]:
         """Of the readings."""
-        return [f"{reading.instrument} on day {reading.at:g}" for reading in self.read_rows().values()]
+        return [f"{reading.instrument}{ON_DAY}{reading.at:g}" for reading in self.read_rows().values()]
 
     def coords(self) -> dict[str, Sequence[Any]]:
         return {TIME: self.days.tolist(), OBSERVATION: numbered(self.labels()), **instrument_coords(self.load.case)}

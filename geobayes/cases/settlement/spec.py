@@ -41,11 +41,24 @@ _FURTHER_LIFT_KEYS = ("level", "load", "unit_weight", "crest_width", "slope_widt
 
 
 class Lift(Spec):
-    """From `time` (a day or a date), the fill is brought evenly to a total `thickness` (m) in `duration` days.
+    """One change in the fill. A smaller thickness than before is a removal.
 
-    A smaller thickness than before is a removal. The other keys are for an embankment. In place of the thickness it
-    takes the `level` of the fill's top (m above the original surface). A `load` (kPa) stands on the fill until a later
-    lift gives another. The lift may have its own `unit_weight` (kN/m3), `crest_width` and `slope_width` (m).
+    Parameters
+    ----------
+    time, duration
+        The day or date on which it starts, and the days that it takes.
+    thickness
+        The total thickness of fill (m) at its end.
+    level
+        For an embankment, in place of the thickness: the height (m) of the fill's top above the original surface.
+    load
+        For an embankment: a pressure (kPa) that stands on the fill until a later lift gives another.
+    unit_weight, crest_width, slope_width
+        For an embankment: this lift's own, in kN/m3 and m.
+
+    Examples
+    --------
+    >>> lift = gb.Lift(time="2026-01-05", thickness=6, duration=7)
     """
 
     time: Day
@@ -83,10 +96,24 @@ class Lift(Spec):
 
 
 class Instrument(Spec):
-    """An instrument at `depth` (m below the original surface), whose readings are in the column `name`.
+    """One instrument under an embankment.
 
-    Settlement is counted from `installed`. By default that is the first reading if it is zero, or else the start.
-    `offset` (m from the centre line) puts it on another vertical than the section's own.
+    Parameters
+    ----------
+    name
+        The header of its column in the readings.
+    measures
+        "settlement", "excess_pore_pressure" or "total_pore_pressure".
+    depth
+        In m below the original surface.
+    installed
+        When a settlement gauge read zero. By default that is its first reading if it is zero, or else the start.
+    offset
+        Its distance (m) from the centre line. By default it is the section's.
+
+    Examples
+    --------
+    >>> piezometer = gb.Instrument(name="PZ5", measures="excess_pore_pressure", depth=5)
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -109,10 +136,23 @@ class Instrument(Spec):
 
 
 class SettlementLimit(Limit):
-    """A `maximum` (m) on a settlement, or a `minimum` degree of consolidation, on the day or date `at`.
+    """A limit on a settlement, or on the degree of consolidation.
 
-    By default `at` is the last reading, or the end of filling if that is later. A limit on the residual settlement or
-    the degree of consolidation also gets the earliest day on which it is met with the chance `confidence`.
+    Parameters
+    ----------
+    quantity
+        "settlement", "ultimate_settlement", "residual_settlement" or "degree_of_consolidation".
+    maximum, minimum
+        The most settlement (m), or the least degree of consolidation.
+    at
+        A day or a date. By default it is the last reading, or the end of filling if that is later.
+    confidence
+        A limit on the residual settlement or the degree of consolidation also gets the earliest day on which it is met
+        with this chance.
+
+    Examples
+    --------
+    >>> limit = gb.SettlementLimit(quantity="residual_settlement", maximum="100 mm", confidence=0.95)
     """
 
     quantity: Literal["settlement", "ultimate_settlement", "residual_settlement", "degree_of_consolidation"]

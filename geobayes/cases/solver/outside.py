@@ -21,10 +21,23 @@ def _not_a_line(given: Any) -> Any:
 
 
 class Command(Spec):
-    """A program and its arguments, run without a shell, in a fresh folder for each run.
+    """A program that is run without a shell, in a fresh folder for each run.
 
-    `files` are copied there, and so is `template`, with each `{{name}}` or `{{name:.3f}}` in it, and in the arguments,
-    replaced by that variable's value. Results are read from the file `output` there, or else from what it prints.
+    Parameters
+    ----------
+    command
+        The program and its arguments.
+    template
+        A file that is copied there. Each `{{name}}` or `{{name:.3f}}` in it, and in the arguments, is replaced by that
+        variable's value.
+    files
+        Further files to copy there.
+    output
+        The file there that holds the results. Left out, they are what the program prints.
+
+    Examples
+    --------
+    >>> solver = gb.Command(command=["my-solver", "--su", "{{su:.2f}}"], output="results.csv")
     """
 
     command: Annotated[tuple[str, ...], BeforeValidator(_not_a_line), Field(min_length=1)]
@@ -51,7 +64,17 @@ class BarredCommand(Command):
 
 
 class RunTable(Spec):
-    """A `table` of runs made elsewhere: what `plan_runs` or `geobayes runs` gives, with the results filled in."""
+    """Runs of a solver that are made elsewhere.
+
+    Parameters
+    ----------
+    table
+        The file that `plan_runs` or `geobayes runs` gives, with the results filled in.
+
+    Examples
+    --------
+    >>> solver = gb.RunTable(table="runs.csv")
+    """
 
     table: TableSource
 

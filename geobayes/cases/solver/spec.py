@@ -38,11 +38,22 @@ Rising = Annotated[tuple[Number, ...], AfterValidator(_rising)]
 
 
 class OutputError(Spec):
-    """How an output's readings differ from the solver; the defaults are assumed. See docs/solvers.md.
+    """How an output's readings differ from the solver. The defaults are assumed.
 
-    `bias_sd` is of a factor on the output, and `shape_sd` of an error along a profile, over its peak. Both carry from
-    stage to stage. `measurement` is a reading's own sd, in the output's unit. Along a profile the last two are
-    correlated over `profile_scale`, which by default is half its length.
+    Parameters
+    ----------
+    bias_sd
+        The sd of a factor on the output, which carries from stage to stage.
+    shape_sd
+        The sd of an error along a profile, over its peak. It carries on too.
+    measurement
+        A reading's own sd, in the output's unit.
+    profile_scale
+        The length (m) over which the last two are correlated along a profile. By default it is half the profile's.
+
+    Examples
+    --------
+    >>> errors = gb.OutputError(bias_sd=0.15, measurement=2)
     """
 
     bias_sd: Spread = 0.25
@@ -53,7 +64,21 @@ class OutputError(Spec):
 
 
 class Output(OutputError):
-    """One result of the solver, at every stage: a number in `unit`, or a profile along `positions` (m)."""
+    """One result of a solver or a function, at every stage.
+
+    Parameters
+    ----------
+    name, unit
+        Its name, which heads its column in the readings, and its unit.
+    positions
+        For a profile: where its values stand, in m.
+    bias_sd, shape_sd, measurement, profile_scale
+        As for `OutputError`.
+
+    Examples
+    --------
+    >>> output = gb.Output(name="deflection", unit="mm", positions=[0, 5, 10, 15], measurement=2)
+    """
 
     name: Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")]
     unit: str = ""
@@ -72,10 +97,24 @@ class Output(OutputError):
 
 
 class SolverRuns(Spec):
-    """The surface's `order`, and its first `count` of runs: by default three for each term.
+    """The runs through which a response surface is fitted.
 
-    Up to `refinements` times, a few more are made where the posterior lies. `timeout` is in seconds, for each run; a
-    command has an hour by default. Finished runs are kept in `folder`.
+    Parameters
+    ----------
+    order
+        Of the polynomial.
+    count
+        Of the first runs. By default there are three for each term.
+    refinements
+        How many times a few more runs may be made where the posterior lies.
+    timeout
+        Seconds for each run. A command has an hour by default.
+    folder
+        Where finished runs are kept.
+
+    Examples
+    --------
+    >>> runs = gb.SolverRuns(order=2, folder="runs")
     """
 
     order: Annotated[Count, Field(ge=1, le=4)] | None = None
@@ -86,7 +125,21 @@ class SolverRuns(Spec):
 
 
 class SolverLimit(Limit):
-    """A `maximum` or a `minimum` on an output, or on a profile's peak, at the stage `at`: by default the last."""
+    """A limit on an output, or on a profile's peak.
+
+    Parameters
+    ----------
+    quantity
+        The output's name.
+    maximum, minimum
+        One of these, in the output's unit.
+    at
+        The stage. By default it is the last.
+
+    Examples
+    --------
+    >>> limit = gb.SolverLimit(quantity="settlement", maximum=50)
+    """
 
     quantity: str
     maximum: Annotated[float | Prior, Measure("")] | None = None
@@ -219,10 +272,29 @@ class NamedOutputCase(OutputCase):
 
 
 class SolverModel(SolvedCase, NamedOutputCase):
-    """Any `solver`: a function of the `variables` by name, a `Command` or a `RunTable`.
+    """A case from any outside solver, which is updated through a response surface.
 
-    It gives the `outputs` at each of `stages`, which measure `stage_name` in `stage_unit`. A function returns a dict
-    with an array for each output, by stage and then by position.
+    Parameters
+    ----------
+    solver
+        A `Command`, a `RunTable`, or a function of the variables by name. A function returns a dict with an array for
+        each output, by stage and then by position.
+    variables
+        A prior or a number for each of its inputs.
+    outputs, limits, runs
+        Each `Output`, each `SolverLimit`, and a `SolverRuns`.
+    stages, stage_name, stage_unit
+        Where its results stand, and what that measures.
+    stage_scale
+        The scale of fluctuation of the bias factor. By default it is four times the stages' span.
+
+    Examples
+    --------
+    >>> case = gb.SolverModel(
+    ...     solver=lambda modulus: {"settlement": [4e5 / modulus]},
+    ...     variables={"modulus": gb.LogNormal(mean=2e4, cov=0.3)},
+    ...     outputs=[gb.Output(name="settlement", unit="mm", measurement=1)],
+    ... )
     """
 
     kind: Literal["solver"] = "solver"

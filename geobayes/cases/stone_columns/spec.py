@@ -15,11 +15,29 @@ Coefficient = Annotated[float | Prior, Measure("m2/year", 0, held=True)]
 
 
 class StoneColumns(SettlementCase):
-    """Columns of `diameter` (m) at `spacing` (m) through a layer of `thickness` (m), with `mv` (1/kPa).
+    """One layer of soft ground with end-bearing stone columns.
 
-    `stress_concentration` is the stress in a column over that in the soil. `cv` and `ch` are in m2/year, and `ch`
-    defaults to `cv`. The ground carries a `load` (kPa) from day 0, or `fill`. `cell_factor` is the unit cell's
-    diameter over the spacing, by default that of the `pattern`'s equal area.
+    Parameters
+    ----------
+    thickness, base
+        The layer's thickness (m), and "drained" or "undrained".
+    load
+        In kPa, from day 0. Or give `fill`.
+    spacing, pattern, diameter
+        Of the columns: in m, and "triangular" or "square".
+    cell_factor
+        The unit cell's diameter over the spacing. By default the cell has the pattern's area.
+    stress_concentration
+        The stress in a column over that in the soil.
+    mv, cv, ch
+        Of the soil, in 1/kPa and m2/year. `ch` defaults to `cv`.
+    start, fill, fill_unit_weight, permanent_fill, design_life, forecast_at, model_error, limits, site
+        As for `Plate`.
+
+    Examples
+    --------
+    >>> columns = {"spacing": 1.5, "pattern": "square", "diameter": 1.0, "stress_concentration": 4}
+    >>> case = gb.StoneColumns(thickness=10, base="undrained", load=100, mv=2.5e-4, cv=5.8, **columns)
     """
 
     kind: Literal["stone_columns"] = "stone_columns"

@@ -25,11 +25,26 @@ Scale = Annotated[float | Prior, Measure("m", 0)]
 
 
 class FieldLayer(Spec):
-    """One layer of a strength field. Every layer but the last needs a `base` (m deep) or a `base_elevation` (m).
+    """One layer of a strength field.
 
-    That is a first guess, good to about `base_sd` (m), and each sounding's readings move it. `bases` fixes its depth
-    in single soundings, by id. `soil` is "clay" or "sand"; left out, the CPTs decide. `nkt` and the two scales of
-    fluctuation (m) replace those of the model's `soil` for this layer.
+    Parameters
+    ----------
+    name
+        By default "Layer 1" and so on.
+    base, base_elevation
+        A first guess (m) at its base, which each sounding's readings move. The last layer has none.
+    base_sd
+        How far that guess may be out, in m.
+    bases
+        By id, the base's depth in soundings where you have picked it yourself.
+    soil
+        "clay" or "sand". Left out, the CPTs decide.
+    nkt, vertical_scale, horizontal_scale
+        In place of those of the model's `soil`.
+
+    Examples
+    --------
+    >>> layers = [gb.FieldLayer(name="Soft clay", base=6), gb.FieldLayer(name="Sand")]
     """
 
     name: str = ""

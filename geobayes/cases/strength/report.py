@@ -159,6 +159,11 @@ class StrengthReporter(Reporter[StrengthField]):
             return ["clay_ic"]
         return ["trend", *(f"soil.{key}" for key in parameters.UNUSED_SOIL)]
 
+    def reading_table(self) -> Table:
+        """A row for each sounding."""
+        rows = [[each.series, f"{each.at:g}", f"{each.value:g}"] for each in self.fit.readings.rows]
+        return Table(["Sounding", "Deepest reading (m)", "Geometric mean of qc (MPa)"], rows)
+
     def sections(self) -> list[Section]:
         return [self.ground_section(), self.reliability_section(), self.parameter_section()]
 

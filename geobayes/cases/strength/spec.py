@@ -44,9 +44,32 @@ Span = Annotated[tuple[Metres, Metres], AfterValidator(_rising)]
 
 
 class StrengthSoil(Spec):
-    """The field of ln(qc / MPa), and what links it to su; see docs/strength-field.md. The default priors are broad.
+    """The field of ln(qc / MPa), and what links it to su. The default priors are broad.
 
-    `nkt` and the keys after it are for a model with layers; docs/layered-ground.md gives their defaults.
+    Parameters
+    ----------
+    log_qc_mean, log_qc_slope, log_qc_sd
+        The trend at the middle of the layer, its slope, and the sd about it.
+    vertical_scale, horizontal_scale
+        The scales of fluctuation, in m.
+    local_share
+        The share of the variance that not even the nearest soundings have in common.
+    level_sd, level_local_share
+        The sd of an offset of a whole sounding, and its local share.
+    nugget
+        The sd of one averaged reading's own error.
+    cone_factor, true_share
+        qc over su, and the share of the variance of ln qc that su has too.
+    vane_error
+        The sd of ln su in one vane test.
+    nkt, nkt_scatter
+        With layers: the net cone resistance over su, and the sd of ln su that the cone does not show.
+    laboratory_bias, laboratory_error
+        With layers: a sample's strength over the true one, and the sd of ln su in one test.
+
+    Examples
+    --------
+    >>> soil = gb.StrengthSoil(nkt=gb.LogNormal(mean=12, cov=0.15))
     """
 
     log_qc_mean: Annotated[float | Prior, Measure("")] = Normal(mean=0, sd=2.5)
@@ -68,9 +91,20 @@ class StrengthSoil(Spec):
 
 
 class Volume(Spec):
-    """A box of ground, from and to in `x`, `y` and `depth` (m). What is left out spans the site, or the layer.
+    """A box of ground. What is left out spans the site, or the layer.
 
-    In a model with layers, `elevation` may stand for `depth`, and `layer` names the only layer that counts.
+    Parameters
+    ----------
+    name
+        For the report.
+    x, y, depth
+        From and to, in m.
+    elevation, layer
+        With layers: a span in place of `depth`, and the name of the only layer that counts.
+
+    Examples
+    --------
+    >>> raft = gb.Volume(name="Raft", x=(100, 130), y=(40, 60), depth=(2, 8))
     """
 
     name: str = "volume"
@@ -88,11 +122,24 @@ class Volume(Spec):
 
 
 class Foundation(Spec):
-    """A rigid rectangle centred on `x`, `y`, with its base at `depth` (m; by default the layer's top).
+    """A rigid rectangular foundation on a strength field.
 
-    `horizontal_load` (kN) acts along its `width`, which points `direction` degrees anticlockwise from the x axis.
-    `vertical_load` is net of the soil that it replaces, and acts `eccentricity` from the centre in that direction.
-    `end_factor` is Brinch Hansen's J.
+    Parameters
+    ----------
+    x, y, depth
+        Its centre, and the depth of its base, in m. By default the base is at the layer's top.
+    width, length, direction
+        In m. The width points `direction` degrees anticlockwise from the x axis.
+    vertical_load, horizontal_load
+        In kN. The first is net of the soil that is replaced, and the second acts along the width.
+    eccentricity
+        Of the vertical load, in m along the width.
+    end_factor
+        Brinch Hansen's J.
+
+    Examples
+    --------
+    >>> pad = gb.Foundation(x=50, y=30, width=6, length=12, vertical_load=gb.Normal(mean=4500, cov=0.1))
     """
 
     x: Metres
@@ -116,10 +163,21 @@ class Foundation(Spec):
 
 
 class StrengthGain(Spec):
-    """su grows by (p / p0)^B once the ground has consolidated under `load` (kN) on the foundation.
+    """The gain in su, by the factor (p / p0)^B, once the ground has consolidated under a foundation.
 
-    p0 is `surface_stress` (kPa) plus the `effective_unit_weight` (kN/m3) times the depth. B is from triaxial `tests`,
-    with the columns p0, p, su0 and su; or else from those of the Storebaelt clay till.
+    Parameters
+    ----------
+    load
+        On the foundation, in kN.
+    effective_unit_weight, surface_stress
+        In kN/m3 and kPa. They give p0 at each depth.
+    tests
+        Triaxial results for B, with the columns p0, p, su0 and su. By default they are those of the Storebaelt clay
+        till.
+
+    Examples
+    --------
+    >>> gain = gb.StrengthGain(load="500 MN", effective_unit_weight=12)
     """
 
     load: Annotated[float, Measure("kN", 0, uncertain=False)]
@@ -129,9 +187,18 @@ class StrengthGain(Spec):
 
 
 class FoundationLimit(Limit):
-    """The foundation's factor of safety should be above `minimum`.
+    """A limit on a foundation's bearing capacity.
 
-    With a gain in strength, its `exponent` B is one "variable" for all the ground, "white_noise", or "none".
+    Parameters
+    ----------
+    minimum
+        The least factor of safety.
+    exponent
+        With a gain in strength, whether B is one "variable" for all the ground, "white_noise", or "none".
+
+    Examples
+    --------
+    >>> limit = gb.FoundationLimit(minimum=1.0)
     """
 
     minimum: Annotated[float | Prior, Measure("", 0)] = 1.0
@@ -143,15 +210,38 @@ def _sampler(given: object) -> NUTS | Metropolis:
 
 
 class StrengthField(Case):
-    """The ground from `top` to `base` (m below the surface), probed by the CPTs in `readings` and by `vanes`.
+    """The undrained strength of a site in three dimensions, from the CPTs in `readings` and from vanes.
 
-    `bases` gives single soundings a shallower base, by id. Only tests within the spans `x` and `y`, and not in
-    `exclude`, are used. Readings are cleaned of spikes up to `spike_length`, and averaged over each `step` (m). A vane
-    that reads `vane_limit` (kPa) or more is censored.
+    Parameters
+    ----------
+    vanes, vane_limit
+        Their file; and the strength (kPa) from which a vane counts as censored.
+    top, base, bases
+        The depths (m) between which the model lies; and by id, a shallower base for single soundings.
+    x, y, exclude
+        The spans in plan of the tests to use, and the ids of any to leave out.
+    step, spike_length
+        Readings are cleaned of spikes up to the second length, and averaged over the first, in m.
+    trend, horizontal_correlation
+        "linear", "logarithmic" or "none"; and "exponential", "squared_exponential" or "matern".
+    soil, volumes
+        A `StrengthSoil`, and each `Volume` whose average is wanted.
+    foundation, gain, limits
+        A `Foundation`, a `StrengthGain`, and each `FoundationLimit`.
+    layers
+        "auto", or a list of `FieldLayer`. Left out, the ground is one soil. The keys below need layers.
+    vertical
+        Whether the layers follow "depth" or "elevation".
+    laboratory
+        A file of the strengths of samples.
+    unit_weight, water_table, area_ratio
+        In kN/m3 and m, and the cone's net area ratio.
+    clay_ic
+        Soil with a lower Ic is sand.
 
-    Without `layers` it is one soil. With a list of them, or "auto", su follows from the net cone resistance, which
-    needs the `unit_weight` (kN/m3), the `water_table` (m) and the cone's `area_ratio`. `laboratory` has strengths of
-    samples. Soil whose Ic is below `clay_ic` is sand. `vertical` says whether layers follow depth or elevation.
+    Examples
+    --------
+    >>> case = gb.StrengthField(readings="layered-site/cpt.csv", top=0, base=16, layers="auto", unit_weight=17)
     """
 
     kind: Literal["strength_field"] = "strength_field"

@@ -1,4 +1,4 @@
-"""What the filter takes and gives. Lengths are in the unit of the series; docs/methods.md has the equations."""
+"""What the filter takes and gives. Lengths are in the unit of the series; docs/theory/plate.md has the equations."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple

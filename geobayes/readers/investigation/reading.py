@@ -23,11 +23,24 @@ LEVEL_SPREAD = 1.0  # m; soundings whose ground levels differ by more get a warn
 
 
 def read_cpt(source: Any) -> pd.DataFrame:
-    """CPTs as a table of `id`, `x`, `y`, `depth` (m, positive down) and `qc` (MPa).
+    """Read cone penetration tests.
 
-    `source` is a table, a GEF, BRO-XML, AGS4 or AGS3 file, a folder or zip of them, a `ReadingsFile` or a DataFrame.
-    Whatever is left out gets a warning, and is counted in `attrs["dropped"]`. `attrs["ground_level"]` has each
-    sounding's level (m) by its id, as far as the files give it.
+    Parameters
+    ----------
+    source
+        A table, a GEF, BRO-XML, AGS4 or AGS3 file, a folder or zip of them, a `ReadingsFile` or a DataFrame.
+
+    Returns
+    -------
+    DataFrame
+        The columns are `id`, `x`, `y`, `depth` (m, positive down) and `qc` (MPa). Whatever is left out gets a warning,
+        and is counted in `attrs["dropped"]`. `attrs["ground_level"]` has each sounding's level (m) by its id, as far as
+        the files give it.
+
+    Examples
+    --------
+    >>> gb.read_cpt("storebaelt/cpt.csv")["id"].nunique()
+    60
     """
     table = read(source, CPTS)
     table.attrs["notes"] += uneven_ground(table.attrs["ground_level"], LEVEL_SPREAD)
@@ -35,9 +48,23 @@ def read_cpt(source: Any) -> pd.DataFrame:
 
 
 def read_vanes(source: Any) -> pd.DataFrame:
-    """Peak vane strengths as a table of `id`, `x`, `y`, `depth`, `su` (kPa) and `censored`, as for `read_cpt`.
+    """Read the peak strengths of field vane tests.
 
-    A censored test, such as ">130", reached the vane's limit: the strength is more than `su`.
+    Parameters
+    ----------
+    source
+        As for `read_cpt`.
+
+    Returns
+    -------
+    DataFrame
+        The columns are `id`, `x`, `y`, `depth`, `su` (kPa) and `censored`. A censored test, such as ">130", reached the
+        vane's limit, so the strength is more than `su`.
+
+    Examples
+    --------
+    >>> len(gb.read_vanes("storebaelt/vanes.csv"))
+    90
     """
     return announced(read(source, VANES))
 

@@ -38,8 +38,22 @@ _Pairs = Annotated[
 class ReadingsFile(Spec):
     """A file of readings, with the options that settle what the file leaves open.
 
-    `units` gives the unit of columns whose header has none, as {"settlement": "cm"}. `columns` gives the header of
-    columns with unusual names, as {"settlement": "Point 12"}; or their position, counted from 1.
+    Parameters
+    ----------
+    file
+        Its path.
+    decimal, date_order
+        "." or ","; and "dmy", "mdy" or "ymd".
+    encoding, sheet
+        The text's encoding, such as "gbk"; or the workbook's sheet.
+    units
+        The units of columns whose header has none, as {"settlement": "cm"}.
+    columns
+        The headers of columns with unusual names, as {"settlement": "Point 12"}; or their positions, counted from 1.
+
+    Examples
+    --------
+    >>> readings = gb.ReadingsFile(file="embankment/readings.csv", columns={"settlement": "P1"})
     """
 
     file: Path
