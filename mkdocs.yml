@@ -3,6 +3,7 @@ strict: true
 site_dir: build/manual
 use_directory_urls: false  # so that the site also opens from a folder
 hooks: [tools/manual.py]
+extra_css: [manual.css]
 watch: [geobayes, notebooks]
 
 theme:
@@ -35,6 +36,7 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             docstring_section_style: list
             filters: ["!^_"]
+            members: false  # a page names those that are public
             members_order: source
             show_bases: false
             show_root_heading: true

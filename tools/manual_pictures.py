@@ -20,7 +20,8 @@ PAGE_WIDTH = 880  # pixels
 
 
 def surcharge(folder: Path) -> None:
-    fit = gb.update(gb.load(ROOT / "models" / "surcharge" / "model.toml"))
+    case = gb.load(ROOT / "models" / "surcharge" / "model.toml")
+    fit = gb.update(case.replace(title="SP-07", project=None, revision=None))  # as the tutorial's command has it
     fit.plot().savefig(IMAGES / "tutorial-forecast.png", dpi=DPI)
     gb.report(fit, folder / "report.html")
     with sync_playwright() as playwright:

@@ -37,6 +37,7 @@ def report(
     Returns
     -------
     None
+        The file is written whole, or not at all.
 
     Examples
     --------

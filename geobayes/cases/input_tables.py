@@ -12,10 +12,11 @@ from geobayes.cases.base import TITLE_KEYS, Case
 from geobayes.priors.families import Prior
 from geobayes.priors.inputs import Input
 from geobayes.reporting.blocks import Block, Subheading, Table
-from geobayes.reporting.numbers import with_unit
+from geobayes.reporting.numbers import in_words, with_unit
 
 _SHOWN_ELSEWHERE = {"kind", "readings", "sampler", "correlations", "description", "extension", *TITLE_KEYS}
 _SITE_LISTS = ("positions", "points", "differentials")  # too long for a table, and in the plan
+_CHOICES = ("measures", "horizontal_correlation", "exponent")  # whose values are our words, and not the user's
 _CORRELATION_KINDS = {"pearson": "Pearson", "spearman": "Spearman", "normal": "of the underlying normals"}
 _MAX_COLUMNS = 6  # a list whose items have more keys gets a column for each item, and a row for each key
 _ITEMS_ACROSS = 3
@@ -94,6 +95,8 @@ def _entries(value: Any, keys: Keys, inputs: dict[Keys, Input]) -> Iterator[Entr
     elif isinstance(value, dict | list):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _entries(inner, (*keys, key), inputs)
+    elif keys[-1] in _CHOICES:
+        yield Entry(keys, in_words(_as_text(value)), unit)
     else:
         yield Entry(keys, _as_text(value), unit)
 

@@ -150,6 +150,7 @@ _ADDED_UNKNOWNS = {
     "future_roughness": "Roughness of the future record",
     "future_lift_response": "Response to future lifts",
     "future_abrupt_movement": "Future abrupt movement",
+    "gain_exponent": "Exponent B of the gain in strength",
     "lift_error": "This lift's own error",
     "scatter": "Model error",
     "strength_scatter": "Scatter of the strength",

@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geobayes.records.details import FieldSummary
-from geobayes.reporting.drawing import BLUE, ORANGE, TITLE_SIZE, add_legend, panel_grid
+from geobayes.reporting.drawing import BLUE, ORANGE, TITLE_SIZE, add_legend, panel_grid, wrapped
 from geobayes.reporting.numbers import with_unit
 from geobayes.reporting.view import View
 
 MAX_FIELDS = 6
+_LABEL_WIDTH = 32  # characters
 
 
 def fields(view: View) -> Figure | None:
@@ -53,7 +54,7 @@ def _draw_profile(axes: Axes, field: FieldSummary, name: str) -> None:
     if is_upright:
         axes.set(xlabel=name, ylabel="Depth (m)")
     else:
-        axes.set(xlabel="Distance (m)", ylabel=name)
+        axes.set(xlabel="Distance (m)", ylabel=wrapped(name, _LABEL_WIDTH))
     axes.yaxis.set_inverted(is_upright)
     if field.eigenvalues:
         axes.set_title(f"{field.terms} terms keep {field.variance_kept:.0%} of the variance", fontsize=TITLE_SIZE)
@@ -62,7 +63,7 @@ def _draw_profile(axes: Axes, field: FieldSummary, name: str) -> None:
 def _draw_section(axes: Axes, field: FieldSummary, name: str) -> None:
     points = np.array(field.points)
     dots = axes.scatter(points[:, 0], points[:, -1], c=field.draws[0], s=14, cmap="viridis")
-    axes.figure.colorbar(dots, ax=axes, label=name, shrink=0.8)
+    axes.figure.colorbar(dots, ax=axes, label=wrapped(name, _LABEL_WIDTH), shrink=0.8)
     axes.set(xlabel="Offset (m)", ylabel="Depth (m)")
     axes.set_aspect(1, adjustable="datalim")
     axes.set_title("One draw", fontsize=TITLE_SIZE)

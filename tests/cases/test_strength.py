@@ -142,6 +142,8 @@ def test_the_report_and_a_saved_field(fit, tmp_path):
     fit.save(tmp_path / "result.nc")
     again = gb.load_fit(tmp_path / "result.nc")
     assert gb.FittedField(again).average() == gb.FittedField(fit).average()
+    assert "Characteristic su" in gb.FittedField(again)._repr_html_()
+    assert gb.FittedField(again).plot().axes
     gb.report(again, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<i>" not in page

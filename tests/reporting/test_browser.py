@@ -1,6 +1,7 @@
 """Every kind's report in Chromium, on the screen and on paper."""
 
 import json
+import math
 import re
 import shutil
 from contextlib import contextmanager
@@ -110,12 +111,13 @@ def test_a_report_opens_offline_answers_the_pointer_and_prints(browser, name, tm
         check_print(page)
 
 
-def shown_number(text):
-    """A number as it is shown, to within the rounding of its last digit. Zeros at its end may be rounding too."""
-    digits = re.search(r"[\d.]+", text)[0]
-    whole, _, decimals = digits.partition(".")
-    place = 10.0 ** -len(decimals) if decimals or whole == "0" else 10.0 ** min(len(whole) - len(whole.rstrip("0")), 1)
-    return pytest.approx(float(digits), abs=0.501 * place)
+def rounded_like(value, spread):
+    """The report rounds to the second digit of a band's half width, or of a chance's distance from 0 or 100%."""
+    return pytest.approx(round(value, 1 - math.floor(math.log10(spread))))
+
+
+def numbers_in(text):
+    return [float(each) for each in re.findall(r"[\d.]+", text)]
 
 
 def test_the_slider_shows_the_summarys_figures_at_every_stop(browser, tmp_path):
@@ -129,8 +131,10 @@ def test_the_slider_shows_the_summarys_figures_at_every_stop(browser, tmp_path):
         assert len(summary["removal"]) == int(slider.get_attribute("max")) + 1 > 50
         for row in summary["removal"]:
             day, residual, chance = page.locator(".slider strong").all_text_contents()
-            low, high = page.locator(".slider .answers span").nth(1).text_content().removeprefix("90% band").split("to")
+            band = page.locator(".slider .answers span").nth(1).text_content().removeprefix("90% band")
+            half_width = (row["q95"] - row["q05"]) / 2
+            percentage = 100 * row["chances"][limit["name"]]
             assert day == row["date"]
-            assert [row["mean"], row["q05"], row["q95"]] == list(map(shown_number, (residual, low, high)))
-            assert 100 * row["chances"][limit["name"]] == shown_number(chance)
+            assert numbers_in(residual + band) == [rounded_like(row[key], half_width) for key in ("mean", "q05", "q95")]
+            assert numbers_in(chance) == [rounded_like(percentage, min(percentage, 100 - percentage))]
             slider.press("ArrowRight")

@@ -179,7 +179,6 @@ RESULTS = {  # how to make each, and something that its display must say
     "History": (lambda history: history, "After each stage"),
     "Backtest": (lambda history: gb.backtest(history[-1].case, cuts=[15.2]), "90% band held"),
     "Comparison": (lambda history: gb.compare(history[-1].case), "The samplers agree"),
-    "SiteForecast": (lambda _: gb.load_site(SAVED / "site-1.nc"), "P1"),
     "Reliability": (lambda _: gb.assess(normal_margin(HOSTILE)), "0.135%"),
     "Design": (lambda _: gb.design(normal_margin(), "capacity", (700, 1200), beta=2), "<strong>800</strong>"),
     "PriorRanking": (lambda _: gb.fit_priors(np.random.default_rng(0).lognormal(size=50)), "From 50 tests"),

@@ -133,6 +133,17 @@ def test_a_differential_between_unpooled_plates_adds_their_variances(week):
     assert found["pf"] == pytest.approx(np.mean(abs(draws[0][:, None] - draws[1]) > 100), abs=0.04)
 
 
+def test_a_site_shows_itself_in_a_notebook_and_plots_its_residuals(week):
+    site = week[-1]
+    assert "&lt;script&gt;" in site._repr_html_()
+    assert "<script" not in site._repr_html_()
+    plates = site.plates.dropna(subset="residual_settlement_mean")
+    dots = site.plot().axes[0].collections[-1]
+    assert list(dots.get_array()) == list(plates["residual_settlement_mean"])
+    assert dots.get_offsets().tolist() == plates[["x", "y"]].to_numpy().tolist()
+    assert [label.get_text() for label in site.plot("ranking").axes[0].get_yticklabels()] == list(plates["plate"])
+
+
 def test_names_stay_text_and_nothing_leaves_the_folder(week, tmp_path):
     out, site = week[-2:]
     page = (out / "report.html").read_text(encoding="utf-8")
