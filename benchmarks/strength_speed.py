@@ -1,7 +1,11 @@
-"""The separable likelihood of the synthetic 9,000-point site, beside a dense Cholesky factorisation."""
+"""The separable likelihood of the synthetic 9,000-point site, beside a dense Cholesky factorisation.
+
+With --nuts it also compares the two samplers, which takes over 20 minutes.
+"""
 
 import resource
 import runpy
+import sys
 import timeit
 
 import numpy as np
@@ -62,7 +66,6 @@ def posterior(site):
 
 small, large = site_of(case, 150), site_of(case, 1500)
 with_vanes = Soundings(case, reader_of(case).read())
-comparison = gb.compare(case)
 times = {
     "Log likelihood, 9,000 points": one_evaluation(small),
     "The same with 1% of gaps": one_evaluation(site_of(case, 150, gaps=True)),
@@ -70,8 +73,7 @@ times = {
     "Log likelihood, 90,000 points": one_evaluation(large),
     "Whole posterior, 9,000 points": posterior(small),
     "Whole posterior, 90,000 points": posterior(large),
-    "Whole posterior, 9,000 points and the vanes": comparison.samplers.loc["metropolis", "seconds"],
-    "The same by NUTS": comparison.samplers.loc["nuts", "seconds"],
+    "Whole posterior, 9,000 points and the vanes": posterior(with_vanes),
 }
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 peer = dense(small)
@@ -79,5 +81,6 @@ rows = [[name, f"{seconds:.3g}", f"{seconds / peer:.3g}"] for name, seconds in t
 table(
     ["Work", "Seconds", "In dense evaluations"], [*rows, ["Dense Cholesky, 9,000 points, both cores", f"{peer:.3g}", 1]]
 )
-print(comparison)
 print(f"Peak before the dense matrix: {peak:.0f} MB")
+if "--nuts" in sys.argv:
+    print(gb.compare(case))
