@@ -16,7 +16,7 @@ from geobayes.reporting.numbers import in_words, with_unit
 
 _SHOWN_ELSEWHERE = {"kind", "readings", "sampler", "correlations", "description", "extension", *TITLE_KEYS}
 _SITE_LISTS = ("positions", "points", "differentials")  # too long for a table, and in the plan
-_CHOICES = ("measures", "horizontal_correlation", "exponent")  # whose values are our words, and not the user's
+_CHOICES = ("measures", "quantity", "horizontal_correlation", "exponent")  # their values are shown in words
 _CORRELATION_KINDS = {"pearson": "Pearson", "spearman": "Spearman", "normal": "of the underlying normals"}
 _MAX_COLUMNS = 6  # a list whose items have more keys gets a column for each item, and a row for each key
 _ITEMS_ACROSS = 3
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
 
 
 def input_blocks(case: Case, unused: Collection[str] = ()) -> list[Block]:
-    """The tables and keys that are `unused`, as "soil.nugget", play no part in this result, and are left out."""
+    """The tables and keys that are `unused`, as "soil.nugget", are left out."""
     by_keys = dict(parts(case))
     own = []
     by_table: dict[str, list[Entry]] = {}
@@ -63,9 +63,6 @@ def _used_entries(case: Case, unused: Collection[str] = ()) -> list[Entry]:
     for key in _SITE_LISTS:
         stated.get("site", {}).pop(key, None)
     inputs = {item.keys: item for item in case.inputs(every=True)}
-    has_uncertain_limit = any(keys[0] == "limits" and isinstance(item.value, Prior) for keys, item in inputs.items())
-    if not has_uncertain_limit:  # the table of limits then says it all
-        stated.pop("limits", None)
 
     def is_used(entry: Entry) -> bool:
         return entry.keys[0] not in unused and spell(entry.keys) not in unused

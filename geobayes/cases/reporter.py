@@ -15,6 +15,7 @@ from geobayes.cases.limits import BY_OWN_DRAWS, limits_of
 from geobayes.cases.reader import reader_of
 from geobayes.cases.stages import stage_notices
 from geobayes.cases.words import glossary_of
+from geobayes.priors.families import Prior
 from geobayes.records.fits import FitResult
 from geobayes.records.notices import texts_of
 from geobayes.reporting import (
@@ -323,9 +324,13 @@ class Reporter[C: Case]:
     def _input_section(self) -> Section:
         readings = self.fit.readings
         added = self.case.extension.description if self.case.extension else ()
+        left_out = list(self.unused_keys())
+        limit_inputs = [item for item in self.case.inputs(every=True) if item.keys[0] == "limits"]
+        if not any(isinstance(item.value, Prior) for item in limit_inputs):  # the table of limits then says it all
+            left_out.append("limits")
         blocks = [
             Bullets([*self.assumptions(), *(f"Added to the PyMC model: {line}" for line in added)]),
-            *input_blocks(self.case, self.unused_keys()),
+            *input_blocks(self.case, left_out),
             *reading_tables.account_blocks(readings.source, readings.account),
             *reading_tables.reading_blocks(readings.source, self.reading_table(), len(readings.rows)),
         ]

@@ -145,4 +145,4 @@ def _fact(fact: Fact) -> str:
     if isinstance(fact.value, int):
         return str(fact.value)
     is_position = fact.unit == "m"  # which needs its decimetres however large it is
-    return format_number(fact.value, 1.0 if is_position else None)
+    return format_number(fact.value, 1.0 if is_position else None, fact.unit)

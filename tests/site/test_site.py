@@ -149,6 +149,7 @@ def test_names_stay_text_and_nothing_leaves_the_folder(week, tmp_path):
     page = (out / "report.html").read_text(encoding="utf-8")
     assert re.findall("<script[^>]*>", page) == ['<script type="text/javascript">']  # the page's own
     assert page.count("&lt;script&gt;") > 3
+    assert re.search(r"<h3>Limits</h3>.*residual settlement</td><td>0\.4<", page, re.DOTALL)
     assert "'=1+2" in set(pd.read_csv(out / "forecast.csv")["plate"]) & set(pd.read_csv(out / "plates.csv")["plate"])
     cells = {cell.value: cell.data_type for cell in openpyxl.load_workbook(out / "site.xlsx")["Plates"]["A"]}
     assert [cells[name] for name in NAMES] == ["s"] * 3

@@ -25,7 +25,7 @@ def with_drift(fit: FitResult, irregular: Sequence[IrregularReading]) -> dict[st
     """
     if "posterior_predictive" not in fit.trace.children:
         return {}
-    medians = fit.trace["posterior_predictive"]["reading"].median(_DRAWS)
+    medians = fit.trace["posterior_predictive"].to_dataset()["reading"].median(_DRAWS)
     points: dict[str, list[tuple[float, float]]] = {}
     for label, median in zip(medians["observation"].values, medians.values, strict=True):
         instrument, _, day = str(label).rpartition(ON_DAY)
