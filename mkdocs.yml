@@ -51,8 +51,10 @@ nav:
   - warnings.md
   - Models:
       - settlement.md
+      - model-error.md
       - sites.md
       - embankment.md
+      - embankment-loads.md
       - stability.md
       - stone-columns.md
       - drain-cell.md

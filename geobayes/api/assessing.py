@@ -30,7 +30,14 @@ _DESIGN_TRIALS = 5  # values across the range, to bracket the design
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The `value`, in `unit`, that meets a target beta; the `case` with that value; and its `reliability`."""
+    """The `value`, in `unit`, that meets a target beta; the `case` with that value; and its `reliability`.
+
+    Examples
+    --------
+    >>> tank = gb.load("stone-columns/model.toml")
+    >>> gb.design(tank, "spacing", (1.0, 2.0), beta=2.5, limit="settlement").unit
+    'm'
+    """
 
     value: float
     unit: str

@@ -50,7 +50,13 @@ class BacktestResult(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """Past forecasts beside the readings that followed, by geobayes and by the kind's customary methods."""
+    """Past forecasts beside the readings that followed, by geobayes and by the kind's customary methods.
+
+    Examples
+    --------
+    >>> result = gb.backtest(gb.load("tnec/model.toml"), cuts=[15.2])
+    >>> figure = result.plot()
+    """
 
     _result: BacktestResult
 

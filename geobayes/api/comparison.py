@@ -32,7 +32,18 @@ _TESTS_PER_PARAMETER = 4  # both sides of its mean and of its sd
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Two fits of one posterior, and whether they agree within Monte Carlo error."""
+    """Two fits of one posterior, and whether they agree within Monte Carlo error.
+
+    Attributes
+    ----------
+    nuts, metropolis
+        Each sampler's `Fit`.
+
+    Examples
+    --------
+    >>> comparison = gb.compare(gb.load("tnec/model.toml"))
+    >>> figure = comparison.plot()
+    """
 
     nuts: Fit
     metropolis: Fit

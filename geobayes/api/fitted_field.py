@@ -46,6 +46,11 @@ class FittedField:
     ----------
     fit
         The fit of a `StrengthField`, which must have converged.
+
+    Examples
+    --------
+    >>> field = gb.FittedField(gb.update(gb.load("layered-site/model.toml")))
+    >>> characteristic_su = field.average(gb.Volume(depth=(1, 4)))["q05"]
     """
 
     def __init__(self, fit: Fit) -> None:

@@ -27,7 +27,13 @@ FEW_TESTS = 30  # fewer get a warning
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PriorRanking:
-    """`priors` has each family that fits, by name, best first by Anderson and Darling's statistic."""
+    """`priors` has each family that fits, by name, best first by Anderson and Darling's statistic.
+
+    Examples
+    --------
+    >>> ranking = gb.fit_priors("tnec-design/triaxial.csv", "su_ratio")
+    >>> prior = ranking.best
+    """
 
     values: np.ndarray
     priors: dict[str, Prior]

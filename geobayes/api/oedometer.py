@@ -31,7 +31,13 @@ _OF_STEP = ("stress", "strain", "cv_root_time", "cv_log_time", "creep_ratio")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LayerPriors:
-    """What the named `specimens` say of their layer."""
+    """What the named `specimens` say of their layer.
+
+    Examples
+    --------
+    >>> clay = gb.fit_oedometer("oedometer/tests.csv").pool()
+    >>> layer = gb.Layer(thickness=5, unit_weight=15, **clay.priors)
+    """
 
     specimens: tuple[str, ...]
     _pooled: dict[str, Pooled]
@@ -70,7 +76,13 @@ class LayerPriors:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OedometerTests:
-    """Interpreted specimens. A parameter that a test cannot give is NaN, and its `remarks` say why."""
+    """Interpreted specimens. A parameter that a test cannot give is NaN, and its `remarks` say why.
+
+    Examples
+    --------
+    >>> len(gb.fit_oedometer("oedometer/tests.csv").specimens)
+    5
+    """
 
     _tests: dict[str, Interpreted]
     _notices: list[Notice]
@@ -128,6 +140,11 @@ class OedometerTests:
         initial_stress
             Pairs of a depth (m) and the effective stress there (kPa). With them the prior is on `ocr`, and without
             them on one `preconsolidation` pressure for the whole layer.
+
+        Returns
+        -------
+        LayerPriors
+            Its `priors` are keys for a `Layer`.
         """
         chosen = _within(self._named(specimens), soil, top, bottom)
         values = pd.DataFrame([test.parameters() for test in chosen])

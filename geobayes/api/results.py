@@ -118,6 +118,11 @@ class Fit:
         at
             A number, a quantity with a unit, or a list of them: the depths of stages, or days or dates. Left out,
             they are the case's own.
+
+        Returns
+        -------
+        DataFrame
+            `quantity`, `at` and `unit`; the `mean` and `sd`; the median `q50`; and the 90% band, `q05` to `q95`.
         """
         result = self._result
         forecasts = result.forecasts
@@ -134,6 +139,11 @@ class Fit:
             The lifts from the last reading on, in place of those planned.
         permanent_fill, limits, design_life, forecast_at
             In place of the case's.
+
+        Returns
+        -------
+        Fit
+            A new one, with the forecasts and limits of that plan.
         """
         from geobayes.cases.assessment import with_limits  # which loads PyMC
 
@@ -155,8 +165,8 @@ class Fit:
         ----------
         name
             Left out, it is the result's main figure. Any fit may have "forecast", "parameters", "checks", "chains",
-            "reliability", "sweeps", "fuzzy" and "fields". A settlement adds "outlook" and "asaoka". Each model's page
-            names its other figures.
+            "reliability", "sweeps", "fuzzy" and "fields". A settlement adds "outlook" and "asaoka". docs/outputs.md
+            names each kind's other figures.
 
         Returns
         -------

@@ -32,6 +32,11 @@ class SiteForecast:
     """The forecasts of every plate and point of a site. Each table has a `plate` column.
 
     For a pit, the "plates" are its inclinometers.
+
+    Examples
+    --------
+    >>> readings = pd.read_csv("site/readings.csv").query("plate in ['P01', 'P04']")
+    >>> figure = gb.update_site(gb.Plate(), readings).plot("ranking")
     """
 
     _outcome: SiteOutcome

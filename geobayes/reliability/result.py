@@ -36,6 +36,12 @@ class Reliability:
     `pf_error` is a standard error and `interval` holds 95%, where the method has them. If `bound` is "upper", no
     failure was seen and `pf` is only the most that it can be; "lower" is the reverse. `details` has what is the
     method's own. A chaos has the response's `surface`, which makes a PyTensor graph of a vector of standard normals.
+
+    Examples
+    --------
+    >>> result = gb.assess(gb.load("stone-columns/model.toml"), "settlement")
+    >>> result.inputs["importance"].idxmax()
+    'mv'
     """
 
     name: str

@@ -22,7 +22,7 @@ _WITH_A_RATE = {
 class ModelError(Spec):
     """How far the ground may stray from the model, and the readings from the ground.
 
-    Sizes that have a prior are learnt from the record. docs/settlement.md gives the defaults.
+    Sizes that have a prior are learnt from the record. docs/model-error.md gives the defaults.
 
     Parameters
     ----------
