@@ -23,6 +23,7 @@ from geobayes._backend.graphs import fingerprint, is_standard_normal, substitute
 from geobayes._backend.kernels import Kernel, KernelGraph, quickest_kernel
 from geobayes._backend.lanes import NeedsCompilingError
 from geobayes._backend.many_points import ManyPoints
+from geobayes._backend.object_mode import without_object_mode_warning
 from geobayes._backend.operation import has_compiled_loop
 from geobayes._backend.tape import TapeKernel
 from geobayes._utils.errors import InputError
@@ -183,7 +184,8 @@ class Program:
         if self.is_standard:
             return rng.standard_normal((count, self.size))
         try:
-            return np.asarray(pm.draw(self._unconstrained, draws=count, random_seed=rng))
+            with without_object_mode_warning():
+                return np.asarray(pm.draw(self._unconstrained, draws=count, random_seed=rng))
         except NotImplementedError:
             return None
 

@@ -107,7 +107,7 @@ class Backtest:
         return as_html(shown)
 
     def __repr__(self) -> str:
-        return str(self.scores)
+        return str(self.scores.to_string())
 
 
 class _Cut(NamedTuple):

@@ -94,7 +94,7 @@ class Comparison:
         return as_html(shown)
 
     def __repr__(self) -> str:
-        return f"{self.parameters}\n\n{self.samplers}\n\n{verdict(self)}"
+        return f"{self.parameters.to_string()}\n\n{self.samplers.to_string()}\n\n{verdict(self)}"
 
 
 def compare(

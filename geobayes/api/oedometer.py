@@ -174,7 +174,7 @@ class OedometerTests:
         return as_html(Display(title="Oedometer tests", warnings=self.warnings, blocks=tables))
 
     def __repr__(self) -> str:
-        return str(self.specimens.drop(columns=[*_OF_SPECIMEN, "remarks"]))
+        return str(self.specimens.drop(columns=[*_OF_SPECIMEN, "remarks"]).to_string())
 
 
 def fit_oedometer(tests: Any, *, height: Any = None) -> OedometerTests:

@@ -87,6 +87,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     warnings.simplefilter("ignore", gb.GeobayesWarning)
     warnings.simplefilter("error", gb.ConvergenceWarning)
+    warnings.filterwarnings("error", "Numba will use object mode")
     return tmp_path
 
 

@@ -87,7 +87,7 @@ def test_an_input_that_is_set_by_do_is_fixed(case, tmp_path):
     stated = quietly(gb.update, case.replace(soil=case.soil.replace(su_ratio=0.3)), readings)
     assert list(fit.parameters.index) == ["modulus_ratio"]
     assert list(fit.forecast()["mean"]) == pytest.approx(list(stated.forecast()["mean"]), rel=0.03)
-    assert "su_ratio" in page(fit, tmp_path)
+    assert "<td>Strength ratio su/σ′v</td><td>from the extended model</td>" in page(fit, tmp_path)
 
 
 def test_new_data_are_as_if_they_had_been_stated(case):

@@ -370,7 +370,7 @@ def test_an_embankments_outputs_keep_text_as_text(monitored, tmp_path):
     gb.report(monitored, tmp_path / "report.html")
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in html
-    assert all(words in html for words in ("Asaoka", "Earliest removal", "How the forecast moved", "drains.pattern"))
+    assert all(words in html for words in ("Asaoka", "Earliest removal", "How the forecast moved", "<td>Pattern</td>"))
 
 
 def test_a_chinese_or_korean_name_stays_as_typed(tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from geobayes._backend.object_mode import without_object_mode_warning
 from geobayes._backend.program import Program
 from geobayes.cases.analysis import Analysis, Findings, FitPlan
 from geobayes.cases.limits import Threshold
@@ -52,7 +53,7 @@ def _interpret(model: pm.Model, rng: np.random.Generator, run: Run, prior: Run) 
     is_simulated = not model.potentials  # PyMC's simulations cannot see one
     if is_simulated:
         try:
-            with _quiet():
+            with _quiet(), without_object_mode_warning():
                 if model.observed_RVs:
                     trees.append(pm.sample_posterior_predictive(fitted, model, random_seed=rng, progressbar=False))
                 trees.append(pm.sample_prior_predictive(PRIOR_DRAWS, model, random_seed=rng))
