@@ -56,6 +56,8 @@ def _draw_compression(axes: Axes, test: Interpreted) -> None:
         line = strains[peak] + 100 * curve.recompression_ratio * np.log10(ends / stresses[peak])
         axes.plot(ends, line, ":", linewidth=1.2, color=GREEN, label="Recompression")
     axes.invert_yaxis()
+    low, high = np.log10(axes.get_xlim())
+    axes.set_xlim(10.0 ** math.floor(low), 10.0 ** math.ceil(high))  # whole decades, so that both ends have labels
     plain_logarithms(axes.xaxis)
     axes.set(xlabel="Stress (kPa)", ylabel="Strain (%)")
     axes.set_title(test.specimen.name, fontsize=TITLE_SIZE)

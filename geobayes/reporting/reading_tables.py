@@ -11,6 +11,7 @@ from geobayes.reporting.numbers import series_name
 MAX_UNFOLDED = 40  # rows
 MAX_SIDE_BY_SIDE = 5  # series
 MAX_LISTED = 2000
+_NOT_FILES = ("", "readings")  # the source of readings that came from a DataFrame
 
 
 def readings(
@@ -57,7 +58,7 @@ def reading_blocks(source: str, table: Table, total: int) -> list[Block]:
     """`total` is the number of readings, of which the table has those that `spread_evenly` keeps."""
     if not table:
         return []
-    heading = Subheading(f"Readings from {source}" if source else "Readings")
+    heading = Subheading("Readings" if source in _NOT_FILES else f"Readings from {source}")
     count = len(table.rows)
     label = f"All {total} readings"
     if total > MAX_LISTED:
