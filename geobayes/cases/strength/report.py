@@ -46,6 +46,8 @@ _OF_LAYERS = (
     "has a mean of 14 and a COV of 0.2. Sand has no su, and is left out of every average.",
     "Vanes and laboratory strengths inform Nkt, and the field where they stand. Vanes are not corrected for rate or "
     "plasticity.",
+    "A layer's vertical scale leaves out an offset of each sounding, which the averages include. Alone it is too "
+    "short for use in another calculation. Its band, and that of the slope, are too narrow.",
 )
 
 
