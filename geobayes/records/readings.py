@@ -22,6 +22,11 @@ class Axis:
     name: str
     unit: str
 
+    @property
+    def shown_unit(self) -> str:
+        """The unit, unless it only repeats the name, as it would in "Day (day)"."""
+        return "" if self.unit == self.name else self.unit
+
 
 @dataclass(frozen=True, slots=True)
 class Reading(Record):

@@ -21,6 +21,7 @@ from geobayes.reporting.drawing import (
     means_of,
     new_panels,
 )
+from geobayes.reporting.numbers import with_unit
 from geobayes.reporting.view import Timeline, View
 
 _BAR_SHIFT = 0.06  # of a stage; keeps an earlier forecast clear of its reading
@@ -124,6 +125,6 @@ def _draw_history(axes: Axes, view: View, final: Forecast) -> None:
             axes.axhline(result.requirement.value, color=RED, linewidth=1, label="Limit")
 
     axes.set_xticks(range(len(ticks)), ticks, rotation=90 if len(ticks) > _MAX_LEVEL_UPDATES else 0)
-    axes.set_xlabel(f"Last reading's {view.axis.name} ({view.axis.unit})")
+    axes.set_xlabel(with_unit(f"Last reading's {view.axis.name}", view.axis.shown_unit))
     axes.set_title(f"At {view.place(final.at)}", fontsize=TITLE_SIZE)
     label_axis(axes, final.quantity, final.unit)

@@ -109,7 +109,10 @@ def test_a_saved_result_keeps_its_forecasts_and_report_but_not_the_code(history,
     assert again.summary() == history.summary()
     assert again[-1].forecast(at=10).equals(history[-1].forecast(at=10))
     gb.report(again, tmp_path / "report.html")
-    assert "evaluated exactly" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "evaluated exactly" in page
+    assert "day 7" in page
+    assert "(day)" not in page
     for needing_code in (lambda: gb.update(again[-1].case), lambda: again[-1].forecast(at=50)):
         with pytest.raises(gb.InputError, match="does not hold the code"):
             needing_code()

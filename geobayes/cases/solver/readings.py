@@ -47,7 +47,7 @@ class SolverReader(Reader[OutputCase]):
         return Readings(tuple(ordered), Context(), table.source, tuple(table.notices))
 
     def label(self, at: float, readings: Readings[Context]) -> str:
-        return f"{at:g} {self.axis.unit}" if self.axis.unit else f"{self.axis.name} {at:g}"
+        return f"{at:g} {self.axis.unit}" if self.axis.shown_unit else f"{self.axis.name} {at:g}"
 
     def table(self, readings: Readings[Context]) -> pd.DataFrame:
         layout = Layout.of(self.case, readings.stages())

@@ -30,7 +30,7 @@ class OutputReporter[C: OutputCase](Reporter[C]):
     def timeline(self) -> Timeline:
         axis = self.case.axis()
         stages = self.case.stage_values()
-        title = with_unit(axis.name.capitalize(), axis.unit)
+        title = with_unit(axis.name.capitalize(), axis.shown_unit)
         return Timeline(
             at=stages,
             x=range(len(stages)),
