@@ -8,19 +8,19 @@ import pandas as pd
 from common import ROOT, table
 
 import geobayes as gb
+from geobayes.fields.correlation import Kernel
 
 SYNTHETIC = runpy.run_path(str(ROOT / "models" / "layered-site" / "generate.py"))
 SEEDS = range(1, 21)
 CLAYS = (1, 3)
 KNOWN = {"top": 0, "base": 16, "unit_weight": 17, "water_table": 0, "area_ratio": 0.8, "spike_length": 0}
-AVERAGED_DEPTHS = np.arange(0, 3, 0.1)  # m
+AVERAGING_LENGTH = 3.0  # m
 
 
 def variance_reduction(scale, offset_share):
     """The share of a point's variance that is left in an average down a sounding."""
-    lags = abs(AVERAGED_DEPTHS[:, None] - AVERAGED_DEPTHS).ravel()
-    correlations = np.exp(-2 * np.multiply.outer(1 / scale, lags))
-    return offset_share + (1 - offset_share) * correlations.mean(axis=-1)
+    without_offset = Kernel("exponential").reduction(AVERAGING_LENGTH / scale)
+    return offset_share + (1 - offset_share) * without_offset
 
 
 def draws_and_truths(posterior, layer):
@@ -51,7 +51,6 @@ def scores(seed):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", gb.GeobayesWarning)
     warnings.simplefilter("default", gb.ConvergenceWarning)
     found = pd.DataFrame(row for seed in SEEDS for row in scores(seed))
     rows = [

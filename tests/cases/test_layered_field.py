@@ -128,9 +128,9 @@ class TestTheFittedSite:
         for layer in (1, 3):
             _, slope, sd, vertical, horizontal, *_ = SYNTHETIC["SOILS"][layer - 1]
             prefix = f"layer_{layer}_log_qnet_"
-            offset = draws[prefix + "level_share"]
+            offset_share = draws[prefix + "level_share"]
             decay = np.exp(-vertical / draws[prefix + "vertical_scale"])
-            draws[prefix + "correlation_at_half_the_scale"] = offset + (1 - offset) * decay
+            draws[prefix + "correlation_at_half_the_scale"] = offset_share + (1 - offset_share) * decay
             own = {"slope": slope, "sd": sd, "horizontal_scale": horizontal}
             own["correlation_at_half_the_scale"] = math.exp(-1)
             truth |= {prefix + name: value for name, value in own.items()}
