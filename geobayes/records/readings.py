@@ -8,6 +8,7 @@ from geobayes.records.base import Record, Row, optional
 from geobayes.records.notices import Notice
 
 SIGNIFICANT_DIGITS = 12  # more than any instrument gives, and few enough to undo the rounding of a unit's conversion
+DATAFRAME_SOURCE = "readings"  # stands for a file's name, where the readings came from a DataFrame
 
 
 def tidied(value: float) -> float:

@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from geobayes.records.readings import Axis, FileAccount, Reading
+from geobayes.records.readings import DATAFRAME_SOURCE, Axis, FileAccount, Reading
 from geobayes.reporting.blocks import Block, Bullets, Folded, Subheading, Table
 from geobayes.reporting.numbers import series_name
 
 MAX_UNFOLDED = 40  # rows
 MAX_SIDE_BY_SIDE = 5  # series
 MAX_LISTED = 2000
-_NOT_FILES = ("", "readings")  # the source of readings that came from a DataFrame
 
 
 def readings(
@@ -58,7 +57,8 @@ def reading_blocks(source: str, table: Table, total: int) -> list[Block]:
     """`total` is the number of readings, of which the table has those that `spread_evenly` keeps."""
     if not table:
         return []
-    heading = Subheading("Readings" if source in _NOT_FILES else f"Readings from {source}")
+    is_file = source not in ("", DATAFRAME_SOURCE)
+    heading = Subheading(f"Readings from {source}" if is_file else "Readings")
     count = len(table.rows)
     label = f"All {total} readings"
     if total > MAX_LISTED:

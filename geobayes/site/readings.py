@@ -20,7 +20,7 @@ from geobayes.readers.survey.reader import Plates
 from geobayes.readers.tables.reader import Table, read_table
 from geobayes.readers.tables.source import Column, as_file, names, opened
 from geobayes.records.notices import Code, Notice, reading_notices
-from geobayes.records.readings import FileAccount, Readings
+from geobayes.records.readings import DATAFRAME_SOURCE, FileAccount, Readings
 from geobayes.site import pit_readings
 
 type SiteCase = SettlementCase | Excavation
@@ -130,7 +130,7 @@ def _checked(readings: SiteReadings) -> SiteReadings:
 
 
 def _of_inclinometers(case: Excavation, source: Any) -> SiteReadings:
-    readings = SiteReadings(case, str(getattr(as_file(source), "file", "readings")))
+    readings = SiteReadings(case, str(getattr(as_file(source), "file", DATAFRAME_SOURCE)))
     for name, own in pit_readings.inclinometers(case, source, readings.notices).items():
         readings.add(name, own)
     return readings

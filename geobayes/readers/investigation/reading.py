@@ -17,6 +17,7 @@ from geobayes.readers.tables.content import members, read_bytes, unpacked
 from geobayes.readers.tables.encoding import decode
 from geobayes.readers.tables.opening import TABLE_SUFFIXES, is_workbook
 from geobayes.readers.tables.source import ReadingsFile, as_file
+from geobayes.records.readings import DATAFRAME_SOURCE
 
 SUFFIXES = (".ags", ".gef", ".xml", ".csv", ".xlsx", ".xls", ".ods", ".gz")
 LEVEL_SPREAD = 1.0  # m; soundings whose ground levels differ by more get a warning
@@ -92,7 +93,7 @@ def read(source: Any, sought: Sought, epsg: int | None = None) -> pd.DataFrame:
     """`epsg` is the grid of the site's other tests, if that is known."""
     quantity = sought.quantity
     source = as_file(source)
-    name = str(source.file) if isinstance(source, ReadingsFile) else "readings"
+    name = str(source.file) if isinstance(source, ReadingsFile) else DATAFRAME_SOURCE
     notes: list[str] = []
     parts = _parts(source, sought, notes)
     if not any(len(part[~part["is_other"]]) for part in parts):
@@ -196,7 +197,7 @@ def _is_collection(path: Path) -> bool:
 def _files(source: Any) -> Iterator[tuple[str, bytes | None]]:
     """Each file's name and contents. A DataFrame has none."""
     if not isinstance(source, ReadingsFile):
-        yield "readings", None
+        yield DATAFRAME_SOURCE, None
     elif source.file.is_dir():
         for path in sorted(source.file.rglob("*")):
             if path.suffix.lower() in SUFFIXES and path.is_file() and not path.name.startswith((".", "~")):

@@ -20,6 +20,7 @@ from geobayes.readers.tables.header import no_header, rename_hint
 from geobayes.readers.tables.opening import TABLE_SUFFIXES, Opened, open_table
 from geobayes.readers.tables.reader import Table
 from geobayes.readers.tables.source import ReadingsFile, as_file
+from geobayes.records.readings import DATAFRAME_SOURCE
 
 MAX_PLATES = 5000
 MAX_PLATE_NOTES = 40  # different warnings about single plates of a site; the rest are in the account
@@ -44,7 +45,7 @@ def find_plates(source: Any, wanted: Wanted, beside: Path | None = None) -> Plat
     """`beside` is a file in the same folder that holds no readings."""
     source = as_file(source)
     is_folder = isinstance(source, ReadingsFile) and source.file.is_dir()
-    found = Plates(str(source.file) if isinstance(source, ReadingsFile) else "readings", many=is_folder)
+    found = Plates(str(source.file) if isinstance(source, ReadingsFile) else DATAFRAME_SOURCE, many=is_folder)
     records = _in_folder(source, wanted, beside, found) if is_folder else _in_file(source, wanted, found)
     if len(records) > MAX_PLATES:
         raise InputError(f"has {len(records):,} plates; the most is {MAX_PLATES:,}", file=found.source)

@@ -13,6 +13,7 @@ from geobayes.readers.tables.content import OLD_OFFICE_MARK, ZIP_MARK, read_byte
 from geobayes.readers.tables.encoding import decode
 from geobayes.readers.tables.grid import HEADER_ROWS, Grid, Line
 from geobayes.readers.tables.source import ReadingsFile, as_file
+from geobayes.records.readings import DATAFRAME_SOURCE
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
 
@@ -41,7 +42,7 @@ def open_table(source: Any, known: list[str], content: bytes | None = None) -> I
     is_file = isinstance(source, ReadingsFile)
     if not is_file and not hasattr(source, "itertuples"):
         raise InputError(f"readings must be a path, a ReadingsFile or a DataFrame, not {type(source).__name__}")
-    options = source if is_file else ReadingsFile(file=Path("readings"))
+    options = source if is_file else ReadingsFile(file=Path(DATAFRAME_SOURCE))
     try:
         for name, _ in options.units + options.columns:
             if name not in known:
